@@ -1,0 +1,66 @@
+"""Centroidal motion planning for legged robots: scenario → planner → plan.
+
+Names load on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from centroidal.atomic import atomic_write as atomic_write
+    from centroidal.errors import CentroidalError as CentroidalError
+    from centroidal.errors import PlanError as PlanError
+    from centroidal.errors import ScenarioError as ScenarioError
+    from centroidal.files import load_scenario as load_scenario
+    from centroidal.files import save_scenario as save_scenario
+    from centroidal.plan import Plan as Plan
+    from centroidal.plan import Shortfall as Shortfall
+    from centroidal.plan_file import load_plan as load_plan
+    from centroidal.reference import Reference as Reference
+    from centroidal.reference import sample_reference as sample_reference
+    from centroidal.scenario import Contact as Contact
+    from centroidal.scenario import Effector as Effector
+    from centroidal.scenario import ExternalForce as ExternalForce
+    from centroidal.scenario import Initial as Initial
+    from centroidal.scenario import LimbWeights as LimbWeights
+    from centroidal.scenario import Patch as Patch
+    from centroidal.scenario import Robot as Robot
+    from centroidal.scenario import Scenario as Scenario
+    from centroidal.scenario import ViaPoint as ViaPoint
+    from centroidal.scenario import Waypoint as Waypoint
+    from centroidal.scenario import Weights as Weights
+
+_EXPORTS = {
+    "atomic": ("atomic_write",),
+    "errors": ("CentroidalError", "PlanError", "ScenarioError"),
+    "files": ("load_scenario", "save_scenario"),
+    "plan": ("Plan", "Shortfall"),
+    "plan_file": ("load_plan",),
+    "reference": ("Reference", "sample_reference"),
+    "scenario": (
+        "Contact",
+        "Effector",
+        "ExternalForce",
+        "Initial",
+        "LimbWeights",
+        "Patch",
+        "Robot",
+        "Scenario",
+        "ViaPoint",
+        "Waypoint",
+        "Weights",
+    ),
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'centroidal' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"centroidal.{_MODULE_OF[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,152 @@
+"""Plan files: NumPy `.npz` archives that hold no pickled objects."""
+
+import json
+import math
+import os
+import tokenize
+import zipfile
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from centroidal.atomic import atomic_write
+from centroidal.errors import PlanError, ScenarioError, shorten
+from centroidal.plan import Plan, Shortfall
+from centroidal.scenario import Scenario
+
+VERSION = 1
+MAX_TEXT_BYTES = 64 * 2**20
+MAX_HISTORY = 1_000_000
+STATUSES = ("converged", "feasible", "infeasible", "unbounded")
+# The NumPy kinds that each entry may have.
+REAL, WHOLE, BOOLEAN, TEXT = "fiu", "iu", "b", "U"
+SCALARS = {
+    "status": TEXT,
+    "stopped": TEXT,
+    "message": TEXT,
+    "cost": REAL,
+    "violation": REAL,
+    "solve_time": REAL,
+}
+HISTORY = {"iteration": WHOLE, "block": TEXT} | dict.fromkeys(
+    ("cost", "violation", "step", "time", "solver_time"), REAL
+)
+# What zipfile, zlib and NumPy raise on damaged bytes.
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,
+    SyntaxError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+)
+
+
+def _shapes(steps: int, limbs: int) -> dict[str, tuple[int, ...]]:
+    return {
+        "time": (steps + 1,),
+        "com": (steps + 1, 3),
+        "linear_momentum": (steps + 1, 3),
+        "angular_momentum": (steps + 1, 3),
+        "force": (steps, limbs, 3),
+        "position": (steps, limbs, 3),
+        "cop": (steps, limbs, 2),
+        "torque": (steps, limbs),
+    }
+
+
+def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Write `plan` to exactly `path`, atomically."""
+    entries: dict[str, Any] = {
+        key: getattr(plan, key) for key in (*SCALARS, *_shapes(0, 0), "effectors", "active")
+    }
+    entries["scenario"] = json.dumps(plan.scenario.to_dict()).encode()
+    entries["shortfalls"] = json.dumps([asdict(shortfall) for shortfall in plan.shortfalls]).encode()
+    entries |= {f"history_{key}": column[-MAX_HISTORY:] for key, column in plan.history.items()}
+    if plan.orientation is not None:
+        entries["orientation"] = plan.orientation
+    with atomic_write(path) as stream:
+        np.savez_compressed(stream, version=VERSION, **entries)
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan:
+    """Read a plan file. Raises `PlanError` if it is missing, damaged, not a plan, or of a newer format."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _read_plan(archive)
+    except PlanError as error:
+        problem = str(error)
+    except ScenarioError as error:
+        problem = f"the plan's scenario is malformed: {error}"
+    except OSError as error:
+        problem = f"cannot be read: {error.strerror or error}"
+    except DAMAGE:
+        problem = "is not a plan file, or is truncated or damaged"
+    raise PlanError(f"{os.fspath(path)}: {problem}")
+
+
+def _read_plan(archive: zipfile.ZipFile) -> Plan:
+    version = _read(archive, "version", REAL, ()).item()
+    if version != VERSION:
+        advice = "; it is newer, so upgrade biconvex" if version > VERSION else ""
+        raise PlanError(f"has plan format {version:g}, and this release reads {VERSION}{advice}")
+    scenario = Scenario.from_dict(json.loads(_read(archive, "scenario", "S", ()).item()))
+    steps, names = scenario.steps, tuple(scenario.robot.effectors)
+    if tuple(_read(archive, "effectors", TEXT, (len(names),))) != names:
+        raise PlanError("its limbs are not those of its scenario")
+    scalars = {key: _read(archive, key, kinds, ()).item() for key, kinds in SCALARS.items()}
+    if scalars["status"] not in STATUSES:
+        raise PlanError(f"has the unknown status '{shorten(scalars['status'])}'")
+    shapes = _shapes(steps, len(names))
+    if "orientation.npy" in archive.namelist():
+        shapes["orientation"] = (steps + 1, 3, 3)
+    arrays = {key: _read(archive, key, REAL, shape).astype(float) for key, shape in shapes.items()}
+    plan = Plan(
+        scenario=scenario,
+        effectors=names,
+        active=_read(archive, "active", BOOLEAN, (steps, len(names))),
+        history=_read_history(archive),
+        shortfalls=_read_shortfalls(archive),
+        **scalars,
+        **arrays,
+    )
+    for key, array in arrays.items():
+        if plan.feasible and not np.isfinite(array).all():
+            raise PlanError(f"'{key}' has entries that are not finite")
+    return plan
+
+
+def _read_history(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
+    if "history_iteration.npy" not in archive.namelist():
+        return {}
+    shape = _read(archive, "history_iteration", WHOLE, None).shape
+    return {key: _read(archive, f"history_{key}", kinds, shape) for key, kinds in HISTORY.items()}
+
+
+def _read_shortfalls(archive: zipfile.ZipFile) -> tuple[Shortfall, ...]:
+    try:
+        return TypeAdapter(tuple[Shortfall, ...]).validate_json(_read(archive, "shortfalls", "S", ()).item())
+    except ValidationError:
+        raise PlanError("its 'shortfalls' are malformed") from None
+
+
+def _read(archive: zipfile.ZipFile, key: str, kinds: str, shape: tuple[int, ...] | None) -> np.ndarray:
+    """One array, whose header is checked before any memory is given to it. No `shape` means a column."""
+    if f"{key}.npy" not in archive.namelist():
+        raise PlanError(f"is not a plan file: it has no '{key}'")
+    with archive.open(f"{key}.npy") as stream:
+        if np.lib.format.read_magic(stream) != (1, 0):
+            raise PlanError(f"'{key}' is not a plain array")
+        found, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        if dtype.kind not in kinds:
+            raise PlanError(f"'{key}' holds the wrong type, {shorten(str(dtype))}")
+        if found != shape and not (shape is None and len(found) == 1 and found[0] <= MAX_HISTORY):
+            raise PlanError(f"'{key}' has shape {found}, which does not fit the plan's scenario")
+        if dtype.kind in "SU" and dtype.itemsize * math.prod(found) > MAX_TEXT_BYTES:
+            raise PlanError(f"'{key}' is larger than the limit of {MAX_TEXT_BYTES // 2**20} MB")
+        stream.seek(0)
+        return np.lib.format.read_array(stream, allow_pickle=False)
