@@ -30,7 +30,7 @@ class ScenarioError(CentroidalError, ValueError):
         return "".join(parts).removeprefix(".")
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, (self.source, self.line and f"line {self.line}")))
+        place = ", ".join(filter(None, (self.source, f"line {self.line}" if self.line else None)))
         return ": ".join(filter(None, (place, self.key, self.problem)))
 
 

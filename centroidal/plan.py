@@ -8,14 +8,18 @@ import numpy as np
 
 from centroidal.scenario import Scenario
 
+HISTORY = {"iteration": int, "block": str} | dict.fromkeys(
+    ("cost", "violation", "step", "time", "solver_time"), float
+)
+
 
 @dataclass(frozen=True)
 class Shortfall:
     """A limit that stands in the way of a plan. `str()` gives a sentence.
 
     Attributes:
-        constraint: "reach", "friction", "max_force", "pull", "sole", "torque", "foothold", "min_height",
-            "dynamics", or "user" for a constraint that was added to the planner.
+        constraint: "reach", "friction", "max_force", "pull", "min_height", "dynamics", or "user" for a
+            constraint that was added to the planner.
         effector: the limb, if the limit is one limb's.
         start, end: the span of the steps at fault, s.
         amount: the most by which the limit is passed in that span, in `unit`.
@@ -26,7 +30,7 @@ class Shortfall:
     start: float
     end: float
     amount: float
-    unit: Literal["m", "N", "N·m", ""]
+    unit: Literal["m", "N", ""]
 
     def __str__(self) -> str:
         fault = _FAULTS.get(self.constraint, self.constraint).format(limb=self.effector)
@@ -41,9 +45,6 @@ _FAULTS = {
     "friction": "{limb} needs more friction than the surface gives",
     "max_force": "{limb} needs more than its max_force",
     "pull": "{limb} would have to pull on the surface",
-    "sole": "the centre of pressure of {limb} is outside its sole",
-    "torque": "{limb} needs more torque than it has",
-    "foothold": "the foothold of {limb} is outside its region",
     "min_height": "the centre of mass is below min_height",
     "dynamics": "the equations of motion are not met",
     "user": "an added constraint is not met",

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from centroidal.atomic import atomic_write
 from centroidal.errors import PlanError, ScenarioError, shorten
-from centroidal.plan import Plan, Shortfall
+from centroidal.plan import HISTORY, Plan, Shortfall
 from centroidal.scenario import Scenario
 
 VERSION = 1
@@ -31,9 +31,7 @@ SCALARS = {
     "violation": REAL,
     "solve_time": REAL,
 }
-HISTORY = {"iteration": WHOLE, "block": TEXT} | dict.fromkeys(
-    ("cost", "violation", "step", "time", "solver_time"), REAL
-)
+KINDS = {int: WHOLE, str: TEXT, float: REAL}
 # What zipfile, zlib and NumPy raise on damaged bytes.
 DAMAGE = (
     zipfile.BadZipFile,
@@ -61,6 +59,9 @@ def _shapes(steps: int, limbs: int) -> dict[str, tuple[int, ...]]:
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write `plan` to exactly `path`, atomically."""
+    whole = plan.scenario.dt * np.arange(plan.scenario.steps + 1)
+    if plan.time.shape != whole.shape or not np.allclose(plan.time, whole):
+        raise PlanError("a replanned window covers only part of its scenario, and has no file format")
     entries: dict[str, Any] = {
         key: getattr(plan, key) for key in (*SCALARS, *_shapes(0, 0), "effectors", "active")
     }
@@ -104,7 +105,9 @@ def _read_plan(archive: zipfile.ZipFile) -> Plan:
     shapes = _shapes(steps, len(names))
     if "orientation.npy" in archive.namelist():
         shapes["orientation"] = (steps + 1, 3, 3)
-    arrays = {key: _read(archive, key, REAL, shape).astype(float) for key, shape in shapes.items()}
+    arrays: dict[str, Any] = {
+        key: _read(archive, key, REAL, shape).astype(float) for key, shape in shapes.items()
+    }
     plan = Plan(
         scenario=scenario,
         effectors=names,
@@ -124,7 +127,7 @@ def _read_history(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     if "history_iteration.npy" not in archive.namelist():
         return {}
     shape = _read(archive, "history_iteration", WHOLE, None).shape
-    return {key: _read(archive, f"history_{key}", kinds, shape) for key, kinds in HISTORY.items()}
+    return {key: _read(archive, f"history_{key}", KINDS[kind], shape) for key, kind in HISTORY.items()}
 
 
 def _read_shortfalls(archive: zipfile.ZipFile) -> tuple[Shortfall, ...]:

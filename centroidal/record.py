@@ -127,6 +127,9 @@ def _describe(fault: Mapping[str, Any]) -> str:
             return f"must be a list, not {shown}"
         case "model_type" | "dict_type":
             return f"must be a mapping of keys to values, not {shown}"
+        case "literal_error" if isinstance(value, str) and "'" in context["expected"]:
+            choices = re.findall("'(.*?)'", context["expected"])
+            return f"{shown} is unknown; {suggest(value, choices)}"
         case "literal_error":
             return f"must be {context['expected']}, not {shown}"
     return f"{fault['msg'].replace('Input should', 'must').removeprefix('Value error, ')}, not {shown}"

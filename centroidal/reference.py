@@ -37,6 +37,7 @@ class Curves:
             if given:
                 values = np.array([getattr(point, key) for point in given]).reshape(len(given), -1)
                 self._knots[key] = np.array([point.time for point in given]), values.T.copy()
+        self.turning = not self._knots.keys().isdisjoint(("yaw", "orientation"))
 
     def sample(self, start: float, dt: float, steps: int) -> Reference:
         """The reference at `start` and after each of `steps` steps."""
