@@ -1,0 +1,141 @@
+"""The source of targets in closed loop: the course is replanned from the measured state at 20 Hz.
+
+The simulation waits for each replan, which is capped by iterations and not by the clock. So a run is the same
+on any machine under any load, and the times that it reports show whether a real robot could have kept up.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+import centroidal
+from solo12_sim import adapt, kinematics, robot, swing, targets
+from solo12_sim.course import Course, Footsteps
+from solo12_sim.ground import Ground
+from solo12_sim.guide import Guide
+from solo12_sim.kinematics import KNOT
+from solo12_sim.targets import Target, interpolate
+
+HORIZON, STEP = 1.0, 0.025
+MAX_ITERATIONS = 10
+# After a push the body must stay level and high, and may take its time to come back: the feet do the work.
+WEIGHTS = {
+    "com": (50.0, 50.0, 3000.0),
+    "linear_momentum": 4.0,
+    "angular_momentum": 1000.0,
+    "final_com": (20.0, 20.0, 300.0),
+    "final_linear_momentum": 2.0,
+    "final_angular_momentum": 100.0,
+    "force": 0.001,
+    "foothold": 5.0,
+}
+
+
+@dataclass(frozen=True)
+class Replanning:
+    """One replan at the simulated `time`. `elapsed` is by the wall clock; `reason` says why it failed."""
+
+    time: float
+    ok: bool
+    iterations: int
+    elapsed: float
+    reason: str
+
+
+class ClosedLoopGuide(Guide):
+    """Keeps to the whole plan, and to its motion's orientation, by replanning a window that slides along it."""
+
+    period = 50
+
+    def __init__(self, plan: centroidal.Plan, ground: Ground):
+        super().__init__(plan, ground)
+        self.replans: list[Replanning] = []
+        self._limbs = adapt.limbs_of(plan.scenario)
+        self._replanner = centroidal.Replanner(
+            _regulated(plan, self.course), horizon=HORIZON, dt=max(STEP, plan.scenario.dt), start=plan
+        )
+        self._in_force, self._window = self.course, self.part(0.0, 0.0)
+
+    def targets(self, times: np.ndarray, q: np.ndarray, v: np.ndarray) -> list[Target]:
+        """Replan from the state (q, v) at the first of `times`, and give the targets of the plan in force."""
+        now = float(times[0])
+        if now > 0:
+            self._replan(now, q, v)
+        nominal = self.part(now, times[-1])
+        com, rotation = self._in_force.com_at(nominal.times), nominal.rotation
+        feet = swing.foot_paths(self._in_force, self.ground, nominal.times, kinematics.tucked_feet(com, rotation))
+        feet += self._redirection(feet, nominal.times, now)
+        self._window = kinematics.pose(nominal.times, com, rotation, feet, nominal.knees)
+        return targets.sample(self._in_force, self._window, times)
+
+    def _replan(self, now: float, q: np.ndarray, v: np.ndarray) -> None:
+        scenario = self.plan.scenario
+        # On the course's clock, the forces of the step at `now` began half a step ago.
+        began, step = now - scenario.dt / 2, max(STEP, scenario.dt)
+        result = self._replanner.replan(now, self._state(now, began, step, q, v), max_iterations=MAX_ITERATIONS)
+        self.replans.append(Replanning(now, result.ok, result.iterations, result.elapsed, result.reason or ""))
+        if result.ok:
+            footsteps = _moved(self.course.footsteps, self._replanner.footholds)
+            self._in_force = replace(adapt.course_of(result.plan, footsteps), start=began + step / 2)
+        elif now + self.period * robot.TICK > self._in_force.end:
+            self._in_force = self.course
+
+    def _state(self, now: float, began: float, step: float, q: np.ndarray, v: np.ndarray) -> centroidal.State:
+        """The planner's first state: that of the course in force, plus the error measured now."""
+        course, times = self._in_force, np.array([now, began])
+        com = robot.centre_of_mass(q[None])[0] + np.diff(course.com_at(times), axis=0)[0]
+        momentum = robot.momentum(q[None], v[None])[0] + np.diff(course.momentum_at(times), axis=0)[0]
+        # The swinging legs' own angular momentum is expected, and is no error for the planner to correct.
+        excess = robot.momentum(*self._window.halfway()) - course.momentum_at(self._window.middles)
+        momentum[3:] -= interpolate(times[:1], self._window.middles, excess)[0, 3:]
+        com += step / 2 * momentum[:3] / robot.MASS
+        momentum *= self.plan.scenario.robot.mass / robot.MASS
+        return centroidal.State(com, momentum[:3], momentum[3:], feet=self._contact_points(now, q))
+
+    def _contact_points(self, now: float, q: np.ndarray) -> dict[str, np.ndarray]:
+        """The point of the surface under each stance foot."""
+        points, centres = {}, robot.foot_positions(q)
+        for leg, index in enumerate(self.course.stance_at(np.array([now]))[0]):
+            if index >= 0:
+                step = self.course.footsteps[leg][index]
+                normal = step.frame[:, 2]
+                points[self._limbs[leg]] = centres[leg] - normal * (normal @ (centres[leg] - step.position))
+        return points
+
+    def _redirection(self, feet: np.ndarray, times: np.ndarray, now: float) -> np.ndarray:
+        """What to add (n, 4, 3) so that a swing bends from its old path to its new foothold without a jump."""
+        old_position, old_velocity = _path_at(now, self._window.times, self._window.knees_and_feet()[1])
+        position, velocity = _path_at(now, times, feet)
+        offsets = np.zeros_like(feet)
+        for leg in np.flatnonzero(self.course.stance_at(np.array([now]))[0] < 0):
+            landing = min((s.start for s in self.course.footsteps[leg] if s.start > now), default=now + 0.2)
+            span = [now, max(landing, now + 0.03)]
+            gap, slip = old_position[leg] - position[leg], old_velocity[leg] - velocity[leg]
+            curve = CubicHermiteSpline(span, [gap, np.zeros(3)], [slip, np.zeros(3)])
+            offsets[:, leg] = curve(np.minimum(times, span[1]))
+        return offsets
+
+
+def _path_at(time: float, times: np.ndarray, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    knot = round((time - times[0]) / KNOT)
+    return path[knot], np.gradient(path, KNOT, axis=0)[knot]
+
+
+def _moved(footsteps: Footsteps, footholds: np.ndarray) -> Footsteps:
+    return tuple(tuple(replace(step, position=footholds[step.contact]) for step in steps) for steps in footsteps)
+
+
+def _regulated(plan: centroidal.Plan, course: Course) -> centroidal.Scenario:
+    """The plan's scenario with the course as its reference, and the planned footholds as the preferred ones."""
+    scenario = plan.scenario
+    contacts = []
+    for contact, foothold in zip(scenario.contacts, adapt.planned_footholds(plan), strict=True):
+        if contact.region is not None:
+            shift = ((foothold - contact.position) @ contact.frame)[:2]
+            contact = contact.replace(position=foothold, region=np.array(contact.region) - shift)
+        contacts.append(contact)
+    momenta = course.momenta * scenario.robot.mass / robot.MASS
+    return scenario.replace(contacts=contacts, weights=WEIGHTS, via_points=()).with_reference(
+        com=course.com, linear_momentum=momenta[:, :3], angular_momentum=momenta[:, 3:]
+    )

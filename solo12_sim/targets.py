@@ -1,0 +1,99 @@
+"""What the controller is to achieve at each tick, sampled from a course and its whole-body motion."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.spatial.transform import Slerp
+
+from solo12_sim import robot
+from solo12_sim.course import Course, Footstep
+from solo12_sim.kinematics import KNOT, Motion
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The feet on the ground: their `legs` (n,), surface `normals` (n, 3) and pyramids' `edges` (n, 4, 3)."""
+
+    legs: np.ndarray
+    normals: np.ndarray
+    edges: np.ndarray
+
+    @cached_property
+    def swinging(self) -> np.ndarray:
+        """(4, 3): rows of ones for the legs in the air, and of zeros for the rest."""
+        mask = np.ones((4, 3))
+        mask[self.legs] = 0.0
+        return mask
+
+    @classmethod
+    def of(cls, steps: dict[int, Footstep]) -> "Support":
+        """The support that these footsteps give, by leg."""
+        signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        edges = [step.friction * signs @ step.frame[:, :2].T + step.frame[:, 2] for step in steps.values()]
+        normals = [step.frame[:, 2] for step in steps.values()]
+        return cls(np.array(list(steps), int), np.reshape(normals, (-1, 3)), np.reshape(edges, (-1, 4, 3)))
+
+
+class Target(NamedTuple):
+    """One tick's reference, in world axes."""
+
+    com: np.ndarray
+    momentum: np.ndarray
+    rotation: np.ndarray
+    angles: np.ndarray
+    rates: np.ndarray
+    feet: np.ndarray
+    foot_velocities: np.ndarray
+    wrench: np.ndarray
+    force: np.ndarray
+    torque: np.ndarray
+    support: Support
+
+
+def interpolate(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Piecewise-linear interpolation along the first axis, held beyond the knots."""
+    return make_interp_spline(knots, values, k=1)(np.clip(times, knots[0], knots[-1]))
+
+
+def sample(course: Course, motion: Motion, times: np.ndarray, *, weight_only: bool = False) -> list[Target]:
+    """The targets at `times`. With `weight_only`, the planned forces give way to an equal share of the weight."""
+    # Forces are held for a tick, so they are taken at its middle.
+    held = times + robot.TICK / 2
+    q, v = motion.halfway()
+    knots, middles = motion.times, motion.middles
+    excess = robot.momentum(q, v) - course.momentum_at(middles)
+    excess[:, :3] = 0.0
+    feet = motion.knees_and_feet()[1]
+    stance = course.stance_at(held)
+    wrench = course.wrench_at(held) + interpolate(held, knots[1:-1], np.diff(excess, axis=0) / KNOT)
+    force = course.force_at(held)
+    if weight_only:
+        wrench = np.tile(robot.MASS * course.gravity * np.eye(6)[2], (len(times), 1))
+        count = np.maximum((stance >= 0).sum(axis=1), 1)
+        force = np.repeat((wrench[:, :3] / count[:, None])[:, None], 4, axis=1)
+    columns = (
+        course.com_at(times),
+        course.momentum_at(times) + interpolate(times, middles, excess),
+        Slerp(knots, motion.rotation)(np.clip(times, knots[0], knots[-1])).as_matrix(),
+        interpolate(times, knots, motion.q[:, 7:]),
+        interpolate(times, middles, v[:, 6:]),
+        interpolate(times, knots, feet),
+        interpolate(times, middles, np.diff(feet, axis=0) / KNOT),
+        wrench,
+        force,
+        interpolate(held, knots[1:-1], motion.free_torques(course.gravity)),
+        _supports(course, stance),
+    )
+    return list(map(Target._make, zip(*columns, strict=True)))
+
+
+def _supports(course: Course, stance: np.ndarray) -> list[Support]:
+    distinct, which = np.unique(stance, axis=0, return_inverse=True)
+    supports = [
+        Support.of({leg: course.footsteps[leg][index] for leg, index in enumerate(row) if index >= 0})
+        for row in distinct
+    ]
+    return [supports[index] for index in which.ravel()]
