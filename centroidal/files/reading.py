@@ -1,0 +1,144 @@
+"""From a file or a name to a scenario, or to an error that gives the key and the line."""
+
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from centroidal.errors import KeyPath, ScenarioError, shorten
+from centroidal.files import kino_dynamic_opt
+from centroidal.files.document import Document, decimal_comma, parse
+from centroidal.files.text import decode, read_bytes
+from centroidal.motions.expansion import expand
+from centroidal.record import suggest
+from centroidal.scenario import MAX_LIMBS, MAX_STEPS, Scenario
+from centroidal.scenarios import shipped
+
+# Digits, a comma and digits, with no decimal point on either side.
+_COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[-+]?\d+,\d+(?:[eE][-+]?\d+)?(?![\w.])")
+_LIMITED_KEYS = re.compile(r"\n(?:dt|duration|robot):.*(?:\n .*)*+")
+# A file of this many characters is read in about a fifth of a second.
+_LONG = 200_000
+
+
+class ScenarioWarning(UserWarning):
+    """A file was read, but some of it was not used or its encoding was guessed."""
+
+
+def load_scenario(source: str | os.PathLike[str], *, encoding: str | None = None) -> Scenario:
+    """Read a scenario file, explicit or shorthand, or a motion file of kino_dynamic_opt.
+
+    Args:
+        source: a path or, if there is no such file, the name of a shipped scenario such as "trot".
+        encoding: the code page, such as "cp1251", of a file that is not Unicode.
+
+    Raises:
+        ScenarioError: the file is missing or malformed. The message gives the key and the line.
+
+    Warns:
+        ScenarioWarning: settings of the file were not used, or names were read in a guessed code page.
+    """
+    name = os.fspath(source)
+    scenario, notes = parse_scenario(read_source(name), name, encoding)
+    for note in notes:
+        warnings.warn(f"{name}: {note}", ScenarioWarning, stacklevel=2)
+    return scenario
+
+
+def read_source(source: str) -> bytes:
+    """The contents of a file or of a shipped scenario."""
+    try:
+        return read_bytes(_locate(source))
+    except ScenarioError as error:
+        raise ScenarioError(error.problem, source=source) from None
+
+
+def parse_scenario(data: bytes, source: str, encoding: str | None = None) -> tuple[Scenario, list[str]]:
+    """The scenario in a file's contents, and what its user should be told. Errors name `source`."""
+    document = Document()
+    try:
+        text, guess = decode(data, encoding)
+        _check_limits(_skim(text))
+        document = parse(text, watch=_check_limits)
+        scenario, notes = _interpret(document)
+    except ScenarioError as error:
+        line = error.line or document.line_of(error.path)
+        raise ScenarioError(error.problem, error.path, source, line) from None
+    names = [name for name in (scenario.name, *scenario.robot.effectors) if name and not name.isascii()]
+    if guess and names:
+        notes.append(
+            f"the file is not Unicode and was read as {guess}, which gives the name '{shorten(names[0])}'; "
+            "if that is wrong, save it as UTF-8 or give its encoding"
+        )
+    return scenario, notes
+
+
+def _locate(source: str) -> Path:
+    if os.path.exists(source) and not os.path.isdir(source):
+        return Path(source)
+    names = shipped()
+    if source in names:
+        return names[source]
+    if os.path.isdir(source):
+        raise ScenarioError("this is a folder, not a scenario file")
+    if re.fullmatch(r"[\w-]*", source):
+        raise ScenarioError(f"there is no such file or shipped scenario; {suggest(source, names)}")
+    raise ScenarioError("there is no such file")
+
+
+def _interpret(document: Document) -> tuple[Scenario, list[str]]:
+    if document.root is None:
+        raise ScenarioError("the file is empty")
+    if not isinstance(document.root, dict):
+        raise ScenarioError("this is not a scenario: expected lines such as 'robot: solo12'", line=1)
+    try:
+        if kino_dynamic_opt.recognises(document.root):
+            return kino_dynamic_opt.translate(document.root)
+        scenario = expand(document.root)
+    except ScenarioError as error:
+        _refuse_decimal_commas(document, error.path)
+        raise
+    _refuse_decimal_commas(document, None)
+    return scenario, []
+
+
+def _refuse_decimal_commas(document: Document, fault: KeyPath | None) -> None:
+    """`[0,5, 1]` is valid YAML with three entries, and `[0,0,1]` is a fair way to write a vector.
+
+    So the comma is blamed only where the other commas of the list are followed by a space and it has no
+    decimal point, or where the list is too long for its key. With a `fault`, only that list is looked at.
+    """
+    if not re.search(r"\d,\d", document.text):
+        return
+    for path, text in document.bracketed_lists():
+        if fault is not None and path != fault[: len(path)]:
+            continue
+        numbers = _COMMA_NUMBER.findall(text)
+        telling = [number for number in numbers if not number.endswith(",0")]
+        spaced = re.search(r"[,;]\s", text) and not re.search(r"\d,\d+,\d", text)
+        if numbers and spaced and (fault is not None or (telling and "." not in text)):
+            advice = "or put a space after the comma if these are two numbers"
+            raise ScenarioError(f"{decimal_comma((telling or numbers)[0])}, {advice}", path)
+
+
+def _skim(text: str) -> dict[str, Any]:
+    """Of a long file, the top-level keys that limits apply to. They may come after megabytes of contacts."""
+    if len(text) < _LONG:
+        return {}
+    try:
+        return parse("".join(_LIMITED_KEYS.findall("\n" + text))[:_LONG]).root or {}
+    except ScenarioError:
+        return {}
+
+
+def _check_limits(root: Any) -> None:
+    """Refuse a long file as soon as the part that has been read is past a limit."""
+    match root:
+        case {"dt": float(dt) | int(dt), "duration": float(duration) | int(duration)} if dt > 0:
+            if duration / dt > MAX_STEPS + 0.5:
+                problem = f"makes {duration / dt:,.0f} steps; the limit is {MAX_STEPS:,}"
+                raise ScenarioError(problem, ("duration",))
+    match root:
+        case {"robot": {"effectors": dict(limbs)}} if len(limbs) > MAX_LIMBS:
+            raise ScenarioError(f"has more limbs than the limit of {MAX_LIMBS}", ("robot", "effectors"))

@@ -1,0 +1,106 @@
+"""Segments laid end to end on the time grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from centroidal.errors import ScenarioError
+from centroidal.motions.gaits import Rhythm
+from centroidal.motions.places import under
+from centroidal.motions.robots import Legs
+from centroidal.motions.segments import Segment
+from centroidal.scenario import MAX_STEPS
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A motion of N steps for L legs, before any terrain is known.
+
+    Attributes:
+        down: (N, L), whether each leg is in contact.
+        path: (N+1, 3), the x, y and heading of the body at each state.
+        pitch: (N+1,), the rocking of the body.
+        segment: (N+1,), the index of the segment that each state begins or lies in.
+    """
+
+    dt: float
+    down: np.ndarray
+    path: np.ndarray
+    pitch: np.ndarray
+    segment: np.ndarray
+
+
+def lay_out(segments: Sequence[Segment], legs: Legs, dt: float, start: np.ndarray) -> Timeline:
+    """The timeline of `segments`, from the pose `start`: x, y and heading."""
+    rhythms = [Rhythm.of(segment, legs) for segment in segments]
+    edges = _edges([_duration(*pair) for pair in zip(segments, rhythms, strict=True)], dt)
+    down, rocking = np.empty((edges[-1], len(legs.names)), bool), np.zeros(edges[-1] + 1)
+    # A gait keeps its beat through successive segments that differ only in speed, heading or posture.
+    beats = [(rhythm, rhythm.gait in (None, "jump") and index) for index, rhythm in enumerate(rhythms)]
+    for (rhythm, _), group in groupby(range(len(segments)), key=beats.__getitem__):
+        run = list(group)
+        first, last = edges[run[0]], edges[run[-1] + 1]
+        with under(run[0]):
+            down[first:last] = rhythm.schedule(legs, last - first, dt)
+        rocking[first : last + 1] = _rocking(last - first, rhythm.period / dt)
+    owner = np.append(np.repeat(np.arange(len(segments)), np.diff(edges)), len(segments) - 1)
+    moves = [_moves(s, down[edges[i] : edges[i + 1]], dt) for i, s in enumerate(segments)]
+    amplitude = np.array([segment.pitch or 0.0 for segment in segments])[owner]
+    return Timeline(dt, down, _integrate(np.concatenate(moves), start), amplitude * rocking, owner)
+
+
+def spans(mask: np.ndarray) -> list[tuple[int, int]]:
+    """The first index of each run of True, and the index after its last."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(changes[::2], changes[1::2], strict=True))
+
+
+def _duration(segment: Segment, rhythm: Rhythm) -> float:
+    if segment.distance is not None and segment.velocity is not None:
+        return math.hypot(*segment.distance) / math.hypot(*segment.velocity)
+    return segment.duration or rhythm.period
+
+
+def _edges(durations: list[float], dt: float) -> list[int]:
+    """The state at which each segment begins, and then the last state."""
+    edges, time = [0], 0.0
+    for index, duration in enumerate(durations):
+        time += duration
+        if time / dt > MAX_STEPS + 0.5:
+            problem = f"brings the motion to {time / dt:,.0f} steps; the limit is {MAX_STEPS:,}"
+            raise ScenarioError(problem, (index, "duration"))
+        edges.append(round(time / dt))
+        if duration < 0.999 * dt or edges[-1] == edges[-2]:
+            raise ScenarioError(f"is shorter than one step of {dt:g} s", (index, "duration"))
+    return edges
+
+
+def _rocking(steps: int, period: float) -> np.ndarray:
+    """A unit sine at each state, which fades in and out over half a period to start and end at rest."""
+    state = np.arange(steps + 1)
+    fade = np.clip(np.minimum(state, steps - state) / (period / 2), 0, 1)
+    return fade**2 * (3 - 2 * fade) * np.sin(2 * np.pi * state / period)
+
+
+def _moves(segment: Segment, down: np.ndarray, dt: float) -> np.ndarray:
+    """The forward move, leftward move and turn of each step, (steps, 3). A jump moves only in the air."""
+    duration = len(down) * dt
+    distance = segment.distance or np.multiply(segment.velocity or (0.0, 0.0), duration)
+    turn = segment.turn or (segment.turn_rate or 0.0) * duration
+    moving = ~down.any(axis=1) if segment.gait == "jump" else np.ones(len(down))
+    return np.outer(moving / moving.sum(), [*distance, turn])
+
+
+def _integrate(moves: np.ndarray, start: np.ndarray) -> np.ndarray:
+    heading = start[2] + np.cumsum(moves[:, 2]) - moves[:, 2] / 2
+    world = np.column_stack([turned(moves[:, :2], heading), moves[:, 2]])
+    return np.vstack([start, start + np.cumsum(world, axis=0)])
+
+
+def turned(vectors: np.ndarray, heading: np.ndarray | float) -> np.ndarray:
+    """Horizontal vectors (..., 2) turned anticlockwise by `heading` (...)."""
+    cos, sin, x, y = np.cos(heading), np.sin(heading), vectors[..., 0], vectors[..., 1]
+    return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1)
