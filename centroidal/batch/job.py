@@ -1,0 +1,86 @@
+"""One scenario's solve, as sent to a worker. A job carries its input, so workers need no shared disk."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+import biconvex as bc
+from centroidal.batch.folder import BatchEntry
+from centroidal.errors import CentroidalError
+from centroidal.files.reading import parse_scenario
+from centroidal.plan import Plan
+from centroidal.planner import Planner
+from centroidal.scenario import Scenario
+
+_RELEASE = version("biconvex")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all the jobs of a batch share. `options` are those of `Planner.solve`."""
+
+    options: dict[str, Any]
+    start: Plan | None
+    encoding: str | None
+
+    def digest(self) -> bytes:
+        """Changes whenever these settings could lead to other plans."""
+        digest = hashlib.sha256(repr((_RELEASE, sorted(self.options.items()), self.encoding)).encode())
+        if (start := self.start) is not None:
+            digest.update(_as_bytes(start.scenario))
+            for array in (start.com, start.angular_momentum, start.force, start.position, start.cop):
+                digest.update(array.tobytes())
+        return digest.digest()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An entry and its plan, if feasible. It is `final` if solving again would give the same."""
+
+    entry: BatchEntry
+    plan: Plan | None = None
+    final: bool = True
+
+
+@dataclass(frozen=True)
+class Job:
+    """A scenario, or the contents of the file `source`, which the worker parses."""
+
+    name: str
+    source: str
+    scenario: Scenario | bytes
+    settings: Settings
+
+    def question(self, settings_digest: bytes) -> str:
+        """A digest of all that the plan depends on."""
+        return hashlib.sha256(settings_digest + _as_bytes(self.scenario)).hexdigest()
+
+    def run(self) -> Outcome:
+        """Only Ctrl-C raises: whatever else goes wrong is this scenario's result."""
+        try:
+            return self._solve()
+        except (CentroidalError, bc.OptionError) as error:
+            return Outcome(BatchEntry(self.name, "invalid", message=str(error)), final=False)
+        except Exception as error:
+            message = f"{type(error).__name__}: {error}"
+            return Outcome(BatchEntry(self.name, "error", message=message), final=False)
+
+    def _solve(self) -> Outcome:
+        scenario, settings, notes = self.scenario, self.settings, list[str]()
+        if isinstance(scenario, bytes):
+            scenario, notes = parse_scenario(scenario, self.source, settings.encoding)
+        plan = Planner(scenario).solve(start=settings.start, **settings.options)
+        if plan.stopped == "interrupted":
+            raise KeyboardInterrupt
+        entry = BatchEntry(self.name, plan.status, violation=plan.violation, solve_time=plan.solve_time)
+        if plan.feasible:
+            return Outcome(replace(entry, cost=plan.cost, message="; ".join(notes)), plan)
+        timed_out = plan.stopped == "time_limit"
+        causes = ["the time limit was reached"] if timed_out else plan.shortfalls[:3] or [plan.message]
+        return Outcome(replace(entry, message="; ".join(map(str, causes))), final=not timed_out)
+
+
+def _as_bytes(scenario: Scenario | bytes) -> bytes:
+    return scenario if isinstance(scenario, bytes) else json.dumps(scenario.to_dict()).encode()
