@@ -135,6 +135,10 @@ class Grid:
         contacts[self.layout.slot[moving]] = moving
         return contacts
 
+    def shifts(self, offsets: np.ndarray) -> np.ndarray:
+        """(S, 2), the parts of the slots' `offsets` (S, 3) that lie along their surfaces."""
+        return rotations.apply(self.schedule.matrices["tangents"][self.slot_contact].mT, offsets)
+
     @property
     def edge_normals(self) -> np.ndarray:
         """(S, edges, 2), of each slot's region."""
@@ -192,9 +196,8 @@ class Grid:
         steady[0] = known & self.forces_before.any(axis=1) & (self.reference.time[0] > 0)
         switching[0] = known & ~steady[0]
         rate, switch = self.schedule.rate_weights
-        return np.sqrt((steady[..., None] * rate + switching[..., None] * switch) / self.layout.dt).reshape(
-            -1, 3
-        )
+        weight = steady[..., None] * rate + switching[..., None] * switch
+        return np.sqrt(weight / self.layout.dt).reshape(-1, 3)
 
     @property
     def rate_offset(self) -> np.ndarray:

@@ -1,7 +1,13 @@
-"""The centroidal problem, declared once for whole scenarios and for sliding windows."""
+"""The centroidal problem, declared once for whole scenarios and for sliding windows.
+
+    l[t+1] = l[t] + dt (m g + Σ f)
+    r[t+1] = r[t] + dt l[t+1] / m
+    k[t+1] = k[t] + dt Σ (ℓ × f + τ n)        lever ℓ = p + R[:, :2] z − r[t+1]
+
+R is a contact's frame, n its normal, and (u, v, w) = Rᵀf. The sums are over the limbs in contact.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -10,9 +16,9 @@ import numpy as np
 
 import biconvex as bc
 from centroidal.algebra import Boxed, pick, picker, spread, squares, times
-from centroidal.errors import ScenarioError
 from centroidal.grid import STATES, Grid
-from centroidal.record import suggest
+from centroidal.limit import Limit
+from centroidal.scenario import limb_index
 
 # Each column is a face of a polytope. A pyramid's are on (u, v, μw), and are at most zero.
 PYRAMIDS = {
@@ -25,32 +31,6 @@ OPEN_BOX = np.hstack([np.eye(3)[:, :2], -np.eye(3)])  # its sixth face is w <= m
 SLIPPERY = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """For each of n rows, `value` (n, faces) <= `bound` (n, 1): in every entry, or in length if `round`.
-
-    `rows` are rows of the model, or None for a limit on the steps themselves.
-    """
-
-    name: str
-    rows: np.ndarray | None
-    value: cp.Expression
-    bound: Any
-    round: bool = False
-
-    def constraint(self, slack: cp.Expression | None = None) -> cp.Constraint:
-        bound = self.bound if slack is None else self.bound + slack
-        if self.round:
-            return cp.SOC(cp.vec(bound, order="F"), self.value, axis=1)
-        return self.value <= spread(bound, self.value.shape[1])
-
-    def excess(self) -> np.ndarray:
-        """(n,), by how much each row passes the limit at the variables' current values."""
-        value = self.value.value
-        size = np.linalg.norm(value, axis=1) if self.round else value.max(axis=1)
-        return size - cp.Expression.cast_to_const(self.bound).value[:, 0]
-
-
 class Model:
     """The variables of a planner, for costs and constraints of your own. SI units, world frame.
 
@@ -61,6 +41,7 @@ class Model:
         com, linear_momentum, angular_momentum: (N+1, 3).
         tilt: (N+1, 3), the rotation vector from the reference orientation; None with no weight on it.
         force, position: (M, 3), the force on the robot and the foothold.
+        lever: (M, 3), from the centre of mass to the centre of pressure. It may multiply `force`.
         cop: (M, 2), the centre of pressure in the contact frame.
         torque: (M,), about the normal.
         step: (M,), the step of each row. It ends at state `step + 1`.
@@ -86,9 +67,7 @@ class Model:
         layout, names = self.grid.layout, self.grid.schedule.names
         chosen = (np.rint(start / layout.dt) <= layout.step) & (layout.step < np.rint(end / layout.dt))
         if effector is not None:
-            if effector not in names:
-                raise ScenarioError(f"the robot has no limb '{effector}'; {suggest(str(effector), names)}")
-            chosen &= layout.limb == names.index(effector)
+            chosen &= layout.limb == limb_index(effector, names)
         return np.flatnonzero(chosen & (self.grid.contact >= 0))
 
     @property
@@ -101,13 +80,11 @@ class Model:
 
     def _declare_variables(self) -> None:
         schedule, layout = self.grid.schedule, self.grid.layout
-        weights, states = schedule.scenario.weights, (layout.steps + 1, 3)
+        states = (layout.steps + 1, 3)
         self.com = cp.Variable(states, name="com")
         self.linear_momentum = cp.Variable(states, name="linear_momentum")
         self.angular_momentum = cp.Variable(states, name="angular_momentum")
-        self.tilt = (
-            cp.Variable(states, name="tilt") if any(weights.orientation + weights.final_orientation) else None
-        )
+        self.tilt = cp.Variable(states, name="tilt") if schedule.tracks_orientation else None
         self.force = cp.Variable((len(layout.step), 3), name="force")
         # Each movable foothold's offset from its nominal position, along its surface.
         self.shift = cp.Variable((len(layout.slot_limb), 2), name="shift") if len(layout.slot_limb) else None
@@ -156,7 +133,7 @@ class Model:
         return dynamics
 
     def _friction(self) -> Iterator[Limit]:
-        """A foot neither slips nor pulls."""
+        """A foot neither slips nor pulls: |u| ≤ μw and |v| ≤ μw, or another shape of cone."""
         schedule, data = self.grid.schedule, self._data
         shape, every = schedule.scenario.friction_cone, np.arange(len(self.step))
         cone = times(data.matrices("cone"), self.force)
@@ -169,12 +146,12 @@ class Model:
             yield self.no_pull(slippery)
 
     def no_pull(self, rows: np.ndarray) -> Limit:
-        """w >= 0."""
+        """w ≥ 0, but for a grasp."""
         support = times(self._data.matrices("support"), self.force)
         return Limit("pull", rows, -pick(support, rows), pick(self._data.idle, rows))
 
     def _force_limits(self) -> Iterator[Limit]:
-        """A limb is only so strong: along the normal, and for a grasp along each axis both ways."""
+        """A limb is only so strong: w ≤ max_force, and for a grasp |u|, |v|, |w| ≤ max_force."""
         schedule, data = self.grid.schedule, self._data
         most = schedule.max_force[self.grid.layout.limb, None]
         capped = np.flatnonzero(most < np.inf)
@@ -190,7 +167,8 @@ class Model:
         return np.flatnonzero(np.isin(self.grid.layout.limb, limbs))
 
     def _reach(self) -> Limit:
-        """A limb is only so long. This does not use `lever`, which the force block holds while r moves."""
+        """A limb is only so long: ‖p − r[t+1] − Rz(yaw) hip‖ ≤ reach."""
+        # Not written with `lever`, which the force block holds while r moves.
         robot, data, every = self.grid.schedule.scenario.robot, self._data, np.arange(len(self.step))
         leg = (self._pressed_at if robot.reach_to == "cop" else self.position) - self._com_after - data.hip
         if robot.reach_norm == 2:
@@ -198,6 +176,7 @@ class Model:
         return Limit("reach", every, leg @ OCTAHEDRON, data.reach)
 
     def _height(self) -> Iterator[Limit]:
+        """The body stays off the ground: r_z ≥ min_height."""
         least = self.grid.schedule.scenario.min_height
         if least is not None:
             yield Limit("min_height", None, -self.com[1:, 2:], np.full((self.grid.layout.steps, 1), -least))
@@ -208,6 +187,7 @@ class Model:
             yield times(self._data.edge_normals, self.shift) <= self._data.edge_offsets
 
     def _state_costs(self) -> Iterator[cp.Expression]:
+        """Weight × error² of r, l, k and the tilt, of the momenta's rates, and at the via points."""
         layout, data, weights = self.grid.layout, self._data, self.grid.schedule.scenario.weights
         for key in STATES:
             yield from squares(self._state_weight(key), getattr(self, key) - getattr(data, key))
@@ -230,6 +210,7 @@ class Model:
         return weight
 
     def _contact_costs(self) -> Iterator[cp.Expression]:
+        """Weight × size² of f, z, τ, each foothold's shift, and the rate of f."""
         schedule, layout, data = self.grid.schedule, self.grid.layout, self._data
         yield from squares(layout.dt * schedule.weight("force")[layout.limb], self.force)
         for key, boxed in (("cop", self.soles), ("torque", self.torques)):

@@ -16,6 +16,7 @@ from centroidal.atomic import atomic_write
 from centroidal.errors import PlanError, ScenarioError, shorten
 from centroidal.plan import HISTORY, Plan, Shortfall
 from centroidal.scenario import Scenario
+from centroidal.schedule import Schedule
 
 VERSION = 1
 MAX_TEXT_BYTES = 64 * 2**20
@@ -59,9 +60,8 @@ def _shapes(steps: int, limbs: int) -> dict[str, tuple[int, ...]]:
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write `plan` to exactly `path`, atomically."""
-    whole = plan.scenario.dt * np.arange(plan.scenario.steps + 1)
-    if plan.time.shape != whole.shape or not np.allclose(plan.time, whole):
-        raise PlanError("a replanned window covers only part of its scenario, and has no file format")
+    if key := _misfit(plan):
+        raise PlanError(f"only a plan of a whole scenario can be saved, not a window: its '{key}' differs")
     entries: dict[str, Any] = {
         key: getattr(plan, key) for key in (*SCALARS, *_shapes(0, 0), "effectors", "active")
     }
@@ -97,8 +97,6 @@ def _read_plan(archive: zipfile.ZipFile) -> Plan:
         raise PlanError(f"has plan format {version:g}, and this release reads {VERSION}{advice}")
     scenario = Scenario.from_dict(json.loads(_read(archive, "scenario", "S", ()).item()))
     steps, names = scenario.steps, tuple(scenario.robot.effectors)
-    if tuple(_read(archive, "effectors", TEXT, (len(names),))) != names:
-        raise PlanError("its limbs are not those of its scenario")
     scalars = {key: _read(archive, key, kinds, ()).item() for key, kinds in SCALARS.items()}
     if scalars["status"] not in STATUSES:
         raise PlanError(f"has the unknown status '{shorten(scalars['status'])}'")
@@ -110,7 +108,7 @@ def _read_plan(archive: zipfile.ZipFile) -> Plan:
     }
     plan = Plan(
         scenario=scenario,
-        effectors=names,
+        effectors=tuple(_read(archive, "effectors", TEXT, (len(names),)).tolist()),
         active=_read(archive, "active", BOOLEAN, (steps, len(names))),
         history=_read_history(archive),
         shortfalls=_read_shortfalls(archive),
@@ -120,7 +118,21 @@ def _read_plan(archive: zipfile.ZipFile) -> Plan:
     for key, array in arrays.items():
         if plan.feasible and not np.isfinite(array).all():
             raise PlanError(f"'{key}' has entries that are not finite")
+    if key := _misfit(plan):
+        raise PlanError(f"'{key}' is not that of its scenario")
     return plan
+
+
+def _misfit(plan: Plan) -> str | None:
+    """The first of the entries that the scenario decides in which the plan differs from it."""
+    scenario = plan.scenario
+    time = scenario.dt * np.arange(scenario.steps + 1)
+    if plan.time.shape != time.shape or not np.allclose(plan.time, time):
+        return "time"
+    if plan.effectors != tuple(scenario.robot.effectors):
+        return "effectors"
+    active = Schedule(scenario).table(0.0, scenario.dt, scenario.steps) >= 0
+    return None if np.array_equal(plan.active, active) else "active"
 
 
 def _read_history(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:

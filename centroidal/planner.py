@@ -13,7 +13,7 @@ from centroidal.errors import ScenarioError
 from centroidal.grid import whole_grid
 from centroidal.model import Model
 from centroidal.plan import Plan
-from centroidal.point import Point, first_guess, start_from, to_plan, with_tilt
+from centroidal.point import Point, first_guess, start_from, to_plan
 from centroidal.scenario import Scenario
 from centroidal.schedule import Schedule
 
@@ -49,8 +49,10 @@ class Planner:
         self.model = Model(whole_grid(Schedule(scenario)))
         self._guess = first_guess(self.model.grid)
         self._guess.write(self.model)
-        costs, self._constraints = _sort_terms(extend(self.model)) if extend else ([], [])
+        costs, self._constraints = _added_terms(extend, self.model)
         self.problem = self.model.problem(costs, self._constraints)
+        # A user's own variables go back to these before each solve.
+        self._first_values = [(variable, variable.value) for variable in self.problem.variables()]
         self.problem.compile()
 
     def solve(
@@ -73,7 +75,10 @@ class Planner:
         """
         began = time.perf_counter()
         options = {"method": method, "solver": named_solver(solver), "warm_start": False} | options
-        plan = self._solve_from(self._guess if start is None else self._carry(start), options)
+        point = self._guess if start is None else start_from(start, self.model.grid)
+        for variable, value in self._first_values:
+            variable.value = value
+        plan = self._solve_from(point, options)
         if (
             diagnose
             and plan.status == "infeasible"
@@ -81,10 +86,6 @@ class Planner:
         ):
             plan = self._explain(plan, options, began)
         return replace(plan, solve_time=time.perf_counter() - began)
-
-    def _carry(self, start: Plan) -> Point:
-        point = start_from(start, self.model.grid)
-        return point if self.model.tilt is None else with_tilt(point, self.model.grid)
 
     def _solve_from(self, point: Point, options: dict[str, Any]) -> Plan:
         point.write(self.model)
@@ -125,8 +126,11 @@ def checked(scenario: Scenario) -> Scenario:
     return scenario
 
 
-def _sort_terms(added: Any) -> tuple[list[cp.Expression], list[cp.Constraint]]:
-    """What `extend` returned, as costs and constraints."""
+def _added_terms(extend: Any, model: Model) -> tuple[list[cp.Expression], list[cp.Constraint]]:
+    """What `extend` returns, as costs and constraints."""
+    if extend is not None and not callable(extend):
+        raise bc.OptionError(f"extend must be a function of the model, not a {type(extend).__name__}")
+    added = [] if extend is None else extend(model)
     single = isinstance(added, cp.Expression | cp.Constraint | str) or not isinstance(added, Iterable)
     costs, constraints = [], []
     for term in [added] if single else added:

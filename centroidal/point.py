@@ -8,7 +8,7 @@ import numpy as np
 import biconvex as bc
 from centroidal import rotations
 from centroidal.errors import PlanError
-from centroidal.grid import Grid, whole_grid
+from centroidal.grid import STATES, Grid, whole_grid
 from centroidal.model import Model
 from centroidal.plan import HISTORY, Plan
 from centroidal.schedule import Schedule
@@ -84,10 +84,10 @@ def _stance_centre(grid: Grid) -> np.ndarray:
     """(N+1, 3), the mean of foothold minus hip over the limbs in contact, carried across flights."""
     steps, first, count = np.unique(grid.layout.step, return_index=True, return_counts=True)
     centre = np.add.reduceat(grid.position - grid.hip, first) / count[:, None]
-    return resample(np.arange(grid.layout.steps + 1), steps + 1, centre)
+    return _resample(np.arange(grid.layout.steps + 1), steps + 1, centre)
 
 
-def resample(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _resample(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Rows of `values` interpolated linearly at `times`, and held beyond the ends."""
     place = np.interp(times, knots, np.arange(len(knots)))
     below = place.astype(int)
@@ -108,9 +108,9 @@ def carried_over(plan: Plan, grid: Grid) -> Point:
     limb = np.array([plan.effectors.index(name) for name in grid.schedule.names])[layout.limb]
     cell = step * within, limb
     known = (within & plan.active[cell])[:, None] & (grid.active > 0)
-    states = resample(time, plan.time, np.hstack([plan.com, plan.linear_momentum, plan.angular_momentum]))
-    onward = guess.com - resample(np.minimum(time, plan.time[-1]), time, guess.com)
-    return replace(
+    states = _resample(time, plan.time, np.hstack([plan.com, plan.linear_momentum, plan.angular_momentum]))
+    onward = guess.com - _resample(np.minimum(time, plan.time[-1]), time, guess.com)
+    point = replace(
         guess,
         com=states[:, :3] + onward,
         linear_momentum=scale * states[:, 3:6],
@@ -119,9 +119,10 @@ def carried_over(plan: Plan, grid: Grid) -> Point:
         cop=known * plan.cop[cell],
         torque=known * scale * plan.torque[cell][:, None],
     )
+    return _with_tilt(point, grid) if grid.schedule.tracks_orientation else point
 
 
-def with_tilt(point: Point, grid: Grid) -> Point:
+def _with_tilt(point: Point, grid: Grid) -> Point:
     """The point with the tilt that its angular momentum leads to."""
     change = grid.layout.dt * rotations.apply(grid.inverse_inertia, point.angular_momentum[1:]) - grid.turn
     return replace(point, tilt=np.cumsum(np.vstack([grid.initial_tilt, change]), axis=0))
@@ -133,37 +134,30 @@ def check_start(plan: Plan, names: tuple[str, ...]) -> None:
         raise PlanError(f"start must be a Plan, not a {type(plan).__name__}; load_plan reads one from a file")
     if set(plan.effectors) != set(names):
         raise PlanError(f"the start has the limbs {', '.join(plan.effectors)}, not {', '.join(names)}")
-    arrays = (
-        plan.com,
-        plan.linear_momentum,
-        plan.angular_momentum,
-        plan.force,
-        plan.position,
-        plan.cop,
-        plan.torque,
-    )
-    if not all(np.isfinite(array).all() for array in arrays):
+    if not all(
+        np.isfinite(getattr(plan, key)).all() for key in (*STATES, "force", "position", "cop", "torque")
+    ):
         raise PlanError("the start has entries that are not finite")
 
 
 def start_from(plan: Plan, grid: Grid) -> Point:
     """A plan of a similar scenario, moved with the contacts so that its levers are kept."""
     check_start(plan, grid.schedule.names)
-    point, old = carried_over(plan, grid), whole_grid(Schedule(plan.scenario))
-    time, stance = grid.reference.time, _stance_centre(grid)
+    point, old, time = carried_over(plan, grid), whole_grid(Schedule(plan.scenario)), grid.reference.time
     within = np.minimum(time, plan.time[-1])
-    moved = resample(within, time, stance) - resample(within, old.reference.time, _stance_centre(old))
-    # Each foothold takes the shift that the same limb had in the middle of the contact.
+    here, there = (_resample(within, each.reference.time, _stance_centre(each)) for each in (grid, old))
+    return replace(point, com=point.com + here - there, shift=grid.shifts(_foothold_offsets(plan, old, grid)))
+
+
+def _foothold_offsets(plan: Plan, old: Grid, grid: Grid) -> np.ndarray:
+    """(S, 3), how far from nominal `plan` had the same limb's foot in the middle of each slot's contact."""
     contacts, schedule = grid.slot_contact, grid.schedule
-    middle = (schedule.start[contacts] + np.minimum(schedule.end[contacts], time[-1])) / 2
+    middle = (schedule.start[contacts] + np.minimum(schedule.end[contacts], grid.reference.time[-1])) / 2
     limb = np.array([plan.effectors.index(name) for name in schedule.names])[schedule.limb[contacts]]
     step = (np.searchsorted(plan.time, middle) - 1).clip(0, len(plan.active) - 1)
     before = old.table[np.minimum((middle / old.layout.dt).astype(int), old.layout.steps - 1), limb]
-    offset = (plan.position[step, limb] - old.footholds[before]) * (plan.active[step, limb] & (before >= 0))[
-        :, None
-    ]
-    shift = rotations.apply(schedule.matrices["tangents"][contacts].mT, offset)
-    return replace(point, com=point.com + moved, shift=shift)
+    known = plan.active[step, limb] & (before >= 0)
+    return (plan.position[step, limb] - old.footholds[before]) * known[:, None]
 
 
 def to_plan(model: Model, grid: Grid, result: bc.Result) -> Plan:

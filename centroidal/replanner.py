@@ -12,15 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import biconvex as bc
-from centroidal import rotations
 from centroidal.errors import ScenarioError
 from centroidal.grid import STATES, Grid
 from centroidal.model import Model
 from centroidal.plan import Plan
 from centroidal.planner import checked, named_solver
-from centroidal.point import Point, carried_over, check_start, first_guess, to_plan, with_tilt
-from centroidal.record import suggest
-from centroidal.scenario import MAX_STEPS, Scenario
+from centroidal.point import Point, carried_over, check_start, first_guess, to_plan
+from centroidal.scenario import MAX_STEPS, Scenario, limb_index
 from centroidal.schedule import Schedule
 from centroidal.window import Parameters, window_layout
 
@@ -118,6 +116,8 @@ class Replanner:
         budget = math.inf if time_limit is None else _positive("time_limit", time_limit)
         if not isinstance(time, Real) or not 0 <= time < math.inf:
             raise ScenarioError(f"must be a finite number, zero or more, not {time!r}", ("time",))
+        if not isinstance(state, State):
+            raise ScenarioError(f"must be a State, not a {type(state).__name__}", ("state",))
         grid = self._window(float(time), state)
         self._parameters.update(grid)
         self._guess(grid).write(self._model)
@@ -173,12 +173,12 @@ class Replanner:
         )
 
     def _feet(self, state: State) -> dict[int, np.ndarray]:
-        names = self._schedule.names
-        for name in state.feet.keys() - names:
-            raise ScenarioError(
-                f"the robot has no limb '{name}'; {suggest(str(name), names)}", ("state", "feet")
-            )
-        return {names.index(name): _finite(foot, (3,), "feet", name) for name, foot in state.feet.items()}
+        if not isinstance(state.feet, Mapping):
+            raise ScenarioError("must be a mapping of limbs to points", ("state", "feet"))
+        return {
+            limb_index(name, self._schedule.names, ("state", "feet")): _finite(foot, (3,), "feet", name)
+            for name, foot in state.feet.items()
+        }
 
     def _orientation(self, time: float, state: State) -> np.ndarray | None:
         if state.orientation is not None:
@@ -203,10 +203,8 @@ class Replanner:
     def _guess(self, grid: Grid) -> Point:
         """The plan in force, shifted in time."""
         point = first_guess(grid) if self.plan is None else carried_over(self.plan, grid)
-        contacts, schedule = grid.slot_contact, self._schedule
-        offset = (self._footholds[contacts] - schedule.position[contacts]) * (contacts >= 0)[:, None]
-        point = replace(point, shift=rotations.apply(schedule.matrices["tangents"][contacts].mT, offset))
-        return point if self._model.tilt is None else with_tilt(point, grid)
+        offsets = (self._footholds - self._schedule.position)[grid.slot_contact]
+        return replace(point, shift=grid.shifts(offsets))
 
     def _shift_multipliers(self, time: float) -> bool:
         """Move the last solve's multipliers along with the window. False if they are of no use."""

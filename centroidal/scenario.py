@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from centroidal.errors import KeyPath, ScenarioError
+from centroidal.errors import KeyPath, ScenarioError, shorten
 from centroidal.polygons import convex_corners, flat_convex_corners, plane_axes
 from centroidal.record import (
     Flag,
@@ -28,6 +28,15 @@ MAX_STEPS = 100_000
 MAX_LIMBS = 64
 MAX_CORNERS = 256
 ZERO = (0.0, 0.0, 0.0)
+
+
+def limb_index(name: str, names: tuple[str, ...], path: KeyPath = ()) -> int:
+    """The place of a limb among the robot's `names`. An unknown one is an error at `path`."""
+    if name not in names:
+        raise ScenarioError(
+            f"the robot has no limb '{shorten(str(name))}'; {suggest(str(name), names)}", path
+        )
+    return names.index(name)
 
 
 def _ordered(interval: tuple[float, float]) -> tuple[float, float]:
@@ -297,7 +306,7 @@ class Scenario(Record):
         if "weights" not in self.model_fields_set:
             self._settle("weights", Weights.for_robot(self.robot))
         for name in self.initial.forces:
-            self._check_limb(name, ("initial", "forces", name))
+            limb_index(name, tuple(self.robot.effectors), ("initial", "forces", name))
         for index, push in enumerate(self.external_forces):
             self._check_span(push, ("external_forces", index, "end"))
         for index, via in enumerate(self.via_points):
@@ -309,12 +318,6 @@ class Scenario(Record):
         self._settle("reference", self._sorted_reference())
         self._settle("via_points", tuple(sorted(self.via_points, key=lambda via: (via.time, via.com))))
         return self
-
-    def _check_limb(self, name: str, path: KeyPath) -> None:
-        if name not in self.robot.effectors:
-            raise ScenarioError(
-                f"the robot has no limb '{name}'; {suggest(name, self.robot.effectors)}", path
-            )
 
     def _check_span(self, span: Contact | ExternalForce, path: KeyPath) -> None:
         if span.end <= span.start:
@@ -333,11 +336,11 @@ class Scenario(Record):
             )
 
     def _sorted_contacts(self) -> tuple[Contact, ...]:
+        names, columns = tuple(self.robot.effectors), []
         for index, contact in enumerate(self.contacts):
-            self._check_limb(contact.effector, ("contacts", index, "effector"))
+            columns.append(limb_index(contact.effector, names, ("contacts", index, "effector")))
             self._check_span(contact, ("contacts", index, "end"))
-        limbs = {name: column for column, name in enumerate(self.robot.effectors)}
-        ranked = sorted(enumerate(self.contacts), key=lambda item: (limbs[item[1].effector], item[1].start))
+        ranked = sorted(enumerate(self.contacts), key=lambda item: (columns[item[0]], item[1].start))
         for (_, first), (index, second) in pairwise(ranked):
             if first.effector == second.effector and self.step_at(second.start) < self.step_at(first.end):
                 problem = (
