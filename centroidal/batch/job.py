@@ -27,7 +27,10 @@ class Settings:
 
     def digest(self) -> bytes:
         """Changes whenever these settings could lead to other plans."""
-        digest = hashlib.sha256(repr((_RELEASE, sorted(self.options.items()), self.encoding)).encode())
+        options = {"method": "auto"} | {
+            key: value for key, value in self.options.items() if value is not None
+        }
+        digest = hashlib.sha256(repr((_RELEASE, sorted(options.items()), self.encoding)).encode())
         if (start := self.start) is not None:
             digest.update(_as_bytes(start.scenario))
             for array in (start.com, start.angular_momentum, start.force, start.position, start.cop):

@@ -43,12 +43,14 @@ def plain_errors() -> Iterator[None]:
         raise  # Typer ends quietly on this one
     except OSError as error:
         stop(BAD_INPUT, f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except CentroidalError as error:
+        stop(BAD_INPUT, f"error: {error}")
     except MemoryError:
         stop(NO_PLAN, "error: out of memory; try a longer dt or a shorter motion")
     except Exception as error:
-        from biconvex import BiconvexError  # slow to import
+        from biconvex import BiconvexError  # too slow to import for the errors above
 
-        if not isinstance(error, CentroidalError | BiconvexError):
+        if not isinstance(error, BiconvexError):
             raise
         stop(BAD_INPUT, f"error: {error}")
 

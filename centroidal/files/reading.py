@@ -1,5 +1,6 @@
 """From a file or a name to a scenario, or to an error that gives the key and the line."""
 
+import json
 import os
 import re
 import warnings
@@ -20,6 +21,9 @@ _COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[-+]?\d+,\d+(?:[eE][-+]?\d+)
 _LIMITED_KEYS = re.compile(r"\n(?:dt|duration|robot):.*(?:\n .*)*+")
 # A file of this many characters is read in about a fifth of a second.
 _LONG = 200_000
+_GUESSED = (
+    "the file is not Unicode and was read as {}; if that is wrong, save it as UTF-8 or give its encoding"
+)
 
 
 class ScenarioWarning(UserWarning):
@@ -56,7 +60,7 @@ def read_source(source: str) -> bytes:
 
 def parse_scenario(data: bytes, source: str, encoding: str | None = None) -> tuple[Scenario, list[str]]:
     """The scenario in a file's contents, and what its user should be told. Errors name `source`."""
-    document = Document()
+    document, guess = Document(), None
     try:
         text, guess = decode(data, encoding)
         _check_limits(_skim(text))
@@ -64,13 +68,12 @@ def parse_scenario(data: bytes, source: str, encoding: str | None = None) -> tup
         scenario, notes = _interpret(document)
     except ScenarioError as error:
         line = error.line or document.line_of(error.path)
-        raise ScenarioError(error.problem, error.path, source, line) from None
+        garbled = guess and line and not "".join(text.split("\n", line)[line - 1 : line]).isascii()
+        hint = f" ({_GUESSED.format(guess)})" if garbled else ""
+        raise ScenarioError(error.problem + hint, error.path, source, line) from None
     names = [name for name in (scenario.name, *scenario.robot.effectors) if name and not name.isascii()]
     if guess and names:
-        notes.append(
-            f"the file is not Unicode and was read as {guess}, which gives the name '{shorten(names[0])}'; "
-            "if that is wrong, save it as UTF-8 or give its encoding"
-        )
+        notes.append(f"check the name '{shorten(names[0])}': {_GUESSED.format(guess)}")
     return scenario, notes
 
 
@@ -127,8 +130,10 @@ def _skim(text: str) -> dict[str, Any]:
     if len(text) < _LONG:
         return {}
     try:
+        if text.startswith("{"):
+            return json.loads(text, parse_int=float)
         return parse("".join(_LIMITED_KEYS.findall("\n" + text))[:_LONG]).root or {}
-    except ScenarioError:
+    except (ValueError, RecursionError):
         return {}
 
 
