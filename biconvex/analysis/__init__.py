@@ -1,0 +1,1 @@
+"""Which variables multiply each other, and whether each block is convex."""

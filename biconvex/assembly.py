@@ -1,0 +1,48 @@
+"""From a lifted problem and its blocks to the workspace that the methods run in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from biconvex.analysis.partition import JOINT, infer
+from biconvex.analysis.trees import is_product
+from biconvex.arrays import Array
+from biconvex.blocks import Block, Consensus, Proximal
+from biconvex.compiler.lifted import Lifted
+from biconvex.compiler.program import Program, compile_program
+from biconvex.compiler.scopes import scope_of
+from biconvex.methods.workspace import Workspace
+
+
+def assemble(
+    lifted: Lifted,
+    blocks: Sequence[Block],
+    nodes: Sequence[Any],
+    sense: float,
+    stop: Consensus | None,
+    closing: str | None,
+) -> Workspace:
+    """`nodes` are all those of the problem's expression trees."""
+    program, variables = compile_program(lifted), [each.variable for each in lifted.coordinates]
+    multiplied = [variable for node in filter(is_product, nodes) for variable in node.variables()]
+    everything = scope_of(Block(variables, JOINT, proximal=Proximal(0.0, on=multiplied)), lifted, program)
+    scopes = tuple(scope_of(block, lifted, program) for block in blocks)
+    plain_blocks, plain = blocks, scopes
+    if any(block.hold or block.omit for block in blocks):
+        plain_blocks = infer(variables, nodes)
+        plain = tuple(scope_of(block, lifted, program) for block in plain_blocks)
+    coupling = _coupling(program, plain_blocks)
+    return Workspace(program, scopes, plain, replace(everything, whole=True), coupling, sense, stop, closing)
+
+
+def _coupling(program: Program, blocks: Sequence[Block]) -> Array:
+    """Whether each cone is of a constraint of which some block frees only a part."""
+    free = [{variable.id for variable in block.variables} for block in blocks]
+    coupled = []
+    for index, requirement in enumerate(program.requirements[: program.stated]):
+        used = {variable.id for variable in requirement.constraint.variables()}
+        if any(used & own and used - own for own in free):
+            coupled.append(index)
+    return np.isin(program.owner, coupled)

@@ -1,0 +1,90 @@
+"""What a model says about its alternation: blocks, proximal schedules and a stopping rule."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import cvxpy as cp
+
+from biconvex.analysis.trees import quote
+from biconvex.errors import NotBiconvexError, OptionError, require_number
+
+
+@dataclass(frozen=True, eq=False)
+class Proximal:
+    """The term (w / 2) ‖v − current v‖² in a block's cost, with w = min(limit, weight · growthᵏ) in sweep k.
+
+    Attributes:
+        on: the variables v that are pulled; by default all that the block frees.
+        first_sweep: whether the term is there in sweep 0.
+    """
+
+    weight: float
+    growth: float = 1.0
+    limit: float = 1e12
+    on: Sequence[cp.Variable] | None = None
+    first_sweep: bool = True
+
+    def __post_init__(self) -> None:
+        require_number("The proximal weight", self.weight)
+        require_number("The proximal growth", self.growth, strict=True)
+        require_number("The proximal limit", self.limit, strict=True)
+        if self.on is not None:
+            object.__setattr__(self, "on", tuple_of(self.on, cp.Variable, "Proximal.on"))
+
+    def at(self, sweep: int) -> float:
+        """The weight w in this sweep, counted from 0."""
+        if sweep == 0 and not self.first_sweep:
+            return 0.0
+        capped = min(sweep, 200 / math.log10(self.growth)) if self.growth > 1 else sweep
+        return min(self.limit, self.weight * float(self.growth) ** capped)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Variables that are optimised together while the others keep their values.
+
+    Attributes:
+        proximal: the proximal schedule; by default a light term that follows the problem's scale.
+        hold: expressions of the model, the very objects, that keep their value in this block
+            although it frees variables in them.
+        omit: constraints that this block leaves out.
+    """
+
+    variables: Sequence[cp.Variable]
+    name: str | None = None
+    _: KW_ONLY
+    proximal: Proximal | None = None
+    hold: Sequence[cp.Expression] = ()
+    omit: Sequence[cp.Constraint] = ()
+
+    def __post_init__(self) -> None:
+        for field, kind in (("variables", cp.Variable), ("hold", cp.Expression), ("omit", cp.Constraint)):
+            object.__setattr__(self, field, tuple_of(getattr(self, field), kind, f"A block's `{field}`"))
+        if not isinstance(self.proximal, Proximal | None):
+            raise OptionError(f"proximal must be a biconvex.Proximal, not {self.proximal!r}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Consensus:
+    """A stopping rule for `bcd`: a sweep changes `expression` by at most `tolerance`, as a squared norm."""
+
+    expression: cp.Expression
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.expression, cp.Expression):
+            raise OptionError(f"Consensus needs a CVXPY expression, not {self.expression!r}.")
+        require_number("The consensus tolerance", self.tolerance)
+
+
+def tuple_of(items: Any, kind: type, what: str) -> tuple[Any, ...]:
+    """`items`, one or many, as a tuple of instances of `kind`."""
+    single = isinstance(items, cp.Expression | cp.Constraint | str) or not isinstance(items, Iterable)
+    result = (items,) if single else tuple(items)
+    for item in result:
+        if not isinstance(item, kind):
+            found = f"{quote(item)} ({type(item).__name__})"
+            raise NotBiconvexError(f"{what} takes only whole CVXPY {kind.__name__}s, not {found}.", item)
+    return result

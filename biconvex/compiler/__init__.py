@@ -1,0 +1,1 @@
+"""From CVXPY expressions to sparse matrices, once for each problem."""

@@ -1,0 +1,241 @@
+"""Lifting: rewrite the model so that CVXPY sees a convex problem with no parameters and no products.
+
+Each variable, parameter, product and held expression becomes a plain CVXPY variable, a `Symbol`. What
+ties a symbol to the others is kept beside the problem, as its role.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.elementwise.power import Power
+
+from biconvex.analysis.trees import BILINEAR, quote
+from biconvex.arrays import Array, dense
+from biconvex.compiler.coordinates import Coordinates
+from biconvex.compiler.terms import terms
+from biconvex.errors import NotBiconvexError
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The coordinates of a user's variable."""
+
+    coordinates: Coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class Datum:
+    """`transform` of the value of an expression in parameters, worked out before each solve."""
+
+    source: cp.Expression
+    transform: Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """A bilinear function of two affine expressions, in which there are no other products."""
+
+    left: cp.Expression
+    right: cp.Expression
+    terms: tuple[Array, Array, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Alias:
+    """An affine expression with no products, named so that a block can hold it. Solvers never see it."""
+
+    expression: cp.Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """An expression that solvers see as a variable: equal to it, or above it if convex, below if concave.
+
+    The inequalities lose nothing, because the rules make the problem monotone in the symbol.
+    """
+
+    expression: cp.Expression
+    original: cp.Expression
+
+
+Role = Decision | Datum | Product | Alias | Link
+
+
+class Symbol(cp.Variable):
+    """A real variable that reports a sign to the DCP rules without being constrained to it."""
+
+    def __init__(self, shape: tuple[int, ...], role: Role, like: cp.Expression | None) -> None:
+        self._signs = (False, False) if like is None else (like.is_nonneg(), like.is_nonpos())
+        super().__init__(shape)
+        self.role = role
+        sources = [role.left, role.right] if isinstance(role, Product) else []
+        sources += [role.expression] if isinstance(role, Alias | Link) else []
+        self.inputs: list[Symbol] = [symbol for source in sources for symbol in source.variables()]
+        self.depth: int = 1 + max((symbol.depth for symbol in self.inputs), default=-1)
+        self.columns = np.zeros(0, int)  # its places in the point z, set by the Lifter
+
+    def is_nonneg(self) -> bool:
+        return self._signs[0]
+
+    def is_nonpos(self) -> bool:
+        return self._signs[1]
+
+
+class Lifter:
+    """Lifts expressions one at a time. A subexpression that is shared stays shared.
+
+    Attributes:
+        symbols: all that were made, each after its inputs.
+        width: the entries of z = (1, symbols) so far.
+        standing_for: the symbols of each variable and held expression, by its `id()`.
+    """
+
+    def __init__(self, coordinates: Iterable[Coordinates], held: Iterable[cp.Expression]) -> None:
+        self.symbols: list[Symbol] = []
+        self.width = 1
+        self.standing_for: dict[int, list[Symbol]] = {}
+        self._held = {id(expression) for expression in held if not expression.is_constant()}
+        self._lifted: dict[
+            int, tuple[Any, cp.Expression]
+        ] = {}  # keeps the node, so that its id stays its own
+        self._factors: dict[int, tuple[Any, list[cp.Expression]]] = {}
+        for each in coordinates:
+            variable = each.variable
+            shape = variable.shape if each.basis is None else (each.size,)
+            symbol = self._symbol(shape, Decision(each), variable)
+            self.standing_for[id(variable)] = [symbol]
+            self._lifted[id(variable)] = variable, each.expression(symbol)
+
+    def lift(self, node: cp.Expression) -> cp.Expression:
+        if id(node) not in self._lifted:
+            lifted = self._rewrite(node)
+            if id(node) in self._held:
+                self.standing_for[id(node)] = [self._name(part, node) for part in _parts(lifted)]
+                lifted = _assemble(self.standing_for[id(node)])
+            self._lifted[id(node)] = node, lifted
+        return self._lifted[id(node)][1]
+
+    def _symbol(self, shape: tuple[int, ...], role: Role, like: cp.Expression | None) -> Symbol:
+        symbol = Symbol(shape, role, None if like is None or like.is_complex() else like)
+        symbol.columns = np.arange(self.width, self.width + symbol.size)
+        self.width += symbol.size
+        self.symbols.append(symbol)
+        return symbol
+
+    def _rewrite(self, node: cp.Expression) -> cp.Expression:
+        if node.size == 0:
+            return cp.Constant(np.zeros(node.shape))
+        if node.is_constant():
+            if not node.parameters():
+                return node
+            if not isinstance(node, Promote):
+                return self._datum(node)
+        elif isinstance(node, DivExpression) and node.args[1].parameters():
+            return self._product(node, self.lift(node.args[0]), self._datum(1.0 / node.args[1]))
+        elif (squares := self._weighted_squares(node)) is not None:
+            return squares
+        args = [self.lift(arg) for arg in node.args]
+        if isinstance(node, BILINEAR) and not any(arg.is_constant() for arg in args):
+            return self._product(node, *args)
+        return _rebuild(node, args)
+
+    def _datum(self, node: cp.Expression) -> cp.Expression:
+        transforms = [np.real, np.imag] if node.is_complex() else [np.real]
+        return _assemble([self._symbol(node.shape, Datum(node, each), node) for each in transforms])
+
+    def _name(self, expression: cp.Expression, like: cp.Expression) -> Symbol:
+        if not (expression.is_convex() or expression.is_concave()):
+            message = f"{quote(like)} is neither convex nor concave. Give its parts variables of their own."
+            raise NotBiconvexError(message, like)
+        role = Alias(expression) if _is_plain(expression) else Link(expression, like)
+        return self._symbol(expression.shape, role, like)
+
+    def _factor(self, lifted: cp.Expression, original: cp.Expression) -> list[cp.Expression]:
+        """The real and imaginary part of a factor, affine and free of products."""
+        if id(lifted) not in self._factors:
+            parts = [part if _is_plain(part) else self._name(part, original) for part in _parts(lifted)]
+            self._factors[id(lifted)] = lifted, parts
+        return self._factors[id(lifted)][1]
+
+    def _product(self, node: cp.Expression, left: cp.Expression, right: cp.Expression) -> cp.Expression:
+        indices, result = terms(node), None
+        for i, a in enumerate(self._factor(left, node.args[0])):
+            for j, b in enumerate(self._factor(right, node.args[1])):
+                term = self._symbol(node.shape, Product(a, b, indices), node)
+                term = term if i + j == 0 else (1j if i + j == 1 else -1.0) * term
+                result = term if result is None else result + term
+        return result
+
+    def _weighted_squares(self, node: cp.Expression) -> cp.Expression | None:
+        """Move the root of a parameter weight inside its square, so that a QP stays a QP."""
+        if (
+            isinstance(node, cp.QuadForm)
+            and node.args[1].parameters()
+            and all(a.is_real() for a in node.args)
+        ):
+            vector, matrix = node.args
+            root = self._symbol(matrix.shape, Datum(matrix, _matrix_root), None)
+            squares = cp.sum_squares(self._product(matrix @ vector, root, self.lift(vector)))
+            return squares if matrix.is_psd() else -squares
+        if not isinstance(node, cp.multiply):
+            return None
+        for weight, square in (node.args, node.args[::-1]):
+            if weight.is_constant() and weight.parameters() and weight.is_nonneg() and _is_square(square):
+                inner = square.args[0]
+                if id(square) in self._held or weight.shape not in ((), inner.shape):
+                    return None
+                scaled = cp.multiply(cp.sqrt(weight), inner)
+                return _rebuild(square, [self.lift(scaled), *square.args[1:]])
+        return None
+
+
+def _is_square(node: cp.Expression) -> bool:
+    if isinstance(node, cp.quad_over_lin):
+        return node.shape == () and node.args[1].is_constant() and not node.args[1].parameters()
+    return isinstance(node, Power) and not node.p.parameters() and node.p.value == 2
+
+
+def _matrix_root(matrix: Array) -> Array:
+    """R with RᵀR = ±matrix, for a semidefinite matrix of either sign."""
+    values, vectors = np.linalg.eigh(dense(matrix))
+    return np.sqrt(np.abs(values))[:, None] * vectors.T
+
+
+def _is_plain(expression: cp.Expression) -> bool:
+    return expression.is_affine() and not any(
+        isinstance(each.role, Product) for each in expression.variables()
+    )
+
+
+def _parts(expression: cp.Expression) -> list[cp.Expression]:
+    return [cp.real(expression), cp.imag(expression)] if expression.is_complex() else [expression]
+
+
+def _assemble(parts: Sequence[cp.Expression]) -> cp.Expression:
+    return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
+
+
+def _rebuild(node: cp.Expression, args: list[cp.Expression]) -> cp.Expression:
+    """The same atom on new arguments."""
+    if not isinstance(node, AffAtom):
+        # CVXPY would put a quadratic cost straight on a bare symbol, and a product's must stay linear.
+        args = [
+            1.0 * arg if isinstance(arg, Symbol) and isinstance(arg.role, Product) else arg for arg in args
+        ]
+    try:
+        rebuilt = node.copy(args)
+    except (ValueError, TypeError):
+        rebuilt = node
+    if rebuilt is node or (not isinstance(rebuilt, AffAtom) and rebuilt.parameters()):
+        raise NotBiconvexError(
+            f"{type(node).__name__} needs a constant where {quote(node)} has a parameter. Use a number, "
+            "or move the parameter out, as in `M**2 * cp.huber(x / M)` for `cp.huber(x, M)`.",
+            node,
+        )
+    return rebuilt

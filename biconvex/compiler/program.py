@@ -1,0 +1,222 @@
+"""The compiled problem: sparse matrices over one vector z, and how to evaluate them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from biconvex.analysis.trees import implied_constraints, quote
+from biconvex.arrays import Array, dense, flat, joined, marked
+from biconvex.compiler import definitions
+from biconvex.compiler.canonical import canonicalise
+from biconvex.compiler.coordinates import Coordinates
+from biconvex.compiler.definitions import Bilinear, Definition, Evaluated, Linear
+from biconvex.compiler.lifted import Lifted
+from biconvex.compiler.lifting import Alias, Datum, Product
+from biconvex.compiler.requirements import Requirement
+from biconvex.cones import Cones
+from biconvex.errors import OptionError
+
+# How far an argument may leave its atom's domain, such as x ≥ 0 for `cp.inv_pos(x)`, by rounding.
+DOMAIN_SLACK = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A vector z whose dependent entries are up to date, and what the problem is there.
+
+    Attributes:
+        factors: the entries of the products' factors.
+        gradient, model_cost, rows: Pz + q, ½ zᵀPz + qᵀz and Az, with the auxiliary variables as they are.
+        cost, excess: the true cost, and `Cones.excess` of the true requirements (zero for other cones).
+    """
+
+    z: Array
+    factors: Array
+    gradient: Array
+    model_cost: float
+    rows: Array
+    cost: float
+    excess: Array
+    violation: float
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise ½ zᵀPz + qᵀz with Az in `cones`, where `definitions` tie some entries of z to the others.
+
+    Attributes:
+        owner: for each cone the index of its condition (see `Lifted`), or -1 if CVXPY added it.
+        products: all products together, in the order of `Point.factors`.
+        substituted: the definitions that subproblems substitute, so that solvers never see them.
+        auxiliary: the columns that CVXPY added and that are not substituted.
+        nonlinear_cost, nonlinear_rows: what has epigraph variables, and so is evaluated by CVXPY instead.
+    """
+
+    P: sp.csr_array
+    q: Array
+    A: sp.csr_array
+    cones: Cones
+    owner: Array
+    definitions: tuple[Definition, ...]
+    products: Bilinear
+    substituted: Linear
+    auxiliary: Array
+    variables: tuple[tuple[Coordinates, Array], ...]
+    data: tuple[tuple[Datum, Array], ...]
+    requirements: tuple[Requirement, ...]
+    stated: int
+    nonlinear_cost: cp.Expression | None
+    nonlinear_rows: tuple[int, ...]
+    domains: tuple[cp.Constraint, ...]
+
+    @property
+    def width(self) -> int:
+        return len(self.q)
+
+    @cached_property
+    def decisions(self) -> Array:
+        """The columns of the user's variables."""
+        return joined([columns for _, columns in self.variables])
+
+    @cached_property
+    def judged(self) -> Array:
+        """Whether each cone belongs to a requirement of the user's problem."""
+        return (self.owner >= 0) & (self.owner < len(self.requirements))
+
+    @cached_property
+    def soft(self) -> Array:
+        """Whether each cone belongs to a stated constraint, which a method may relax on its way."""
+        return (self.owner >= 0) & (self.owner < self.stated)
+
+    @cached_property
+    def rows_of(self) -> list[slice]:
+        """The rows of each requirement."""
+        owners, first = np.unique(self.owner, return_index=True)
+        starts = self.cones.bounds[first[owners >= 0]]
+        return [
+            slice(a, a + each.expression.size) for a, each in zip(starts, self.requirements, strict=False)
+        ]
+
+    def without_cost(self) -> "Program":
+        """The problem of finding any feasible point."""
+        return replace(self, P=sp.csr_array(self.P.shape), q=np.zeros(self.width), nonlinear_cost=None)
+
+    def blank(self) -> Array:
+        """A vector z with the parameters' current values, and zero for every variable."""
+        z = np.zeros(self.width)
+        z[0] = 1.0
+        with np.errstate(all="ignore"):
+            for datum, columns in self.data:
+                z[columns] = values = flat(datum.transform(dense(datum.source.value)))
+                if not np.isfinite(values).all():
+                    raise OptionError(f"The parameter expression {quote(datum.source)} is NaN or infinite.")
+        return z
+
+    def write(self, z: Array) -> None:
+        """Give the user's variables their values in z."""
+        for coordinates, columns in self.variables:
+            coordinates.write(coordinates.decode(z[columns]))
+
+    def save_duals(self, multipliers: Array | None) -> None:
+        """Give the user's constraints their dual values, or clear them."""
+        for rows, requirement in zip(self.rows_of[: self.stated], self.requirements, strict=False):
+            if multipliers is None:
+                for dual in requirement.constraint.dual_variables:
+                    dual.save_value(None)
+            else:
+                requirement.save_dual(multipliers[rows].copy())
+
+    def point(self, z: Array) -> Point:
+        """Move z into the variables' domains, bring it up to date in place, and evaluate it."""
+        with np.errstate(all="ignore"):
+            for coordinates, columns in self.variables:
+                if coordinates.restricted:
+                    z[columns] = coordinates.project(z[columns])
+            if self._needs_values:
+                self.write(z)
+            factors = [f for each in self.definitions if (f := each.apply(z)) is not None]
+            curving, rows = self.P @ z, self.A @ z
+            model_cost = float(z @ curving / 2 + z @ self.q)
+            cost, true_rows = self._evaluate(model_cost, rows) if self._needs_values else (model_cost, rows)
+            excess = np.where(self.judged, self.cones.excess(true_rows), 0.0)
+            violation = float(self.cones.violation(excess).max(initial=0.0))
+        if not math.isfinite(cost) or math.isnan(violation):
+            cost = violation = math.inf
+        return Point(z, joined(factors, float), curving + self.q, model_cost, rows, cost, excess, violation)
+
+    @cached_property
+    def _needs_values(self) -> bool:
+        evaluated = any(isinstance(each, Evaluated) for each in self.definitions)
+        return evaluated or self.nonlinear_cost is not None or bool(self.nonlinear_rows)
+
+    def outside_domain(self) -> list[tuple[cp.Constraint, float]]:
+        """The domains of atoms that the values of the user's variables are outside of, and by how much."""
+        amounts = ((constraint, float(np.max(constraint.residual))) for constraint in self.domains)
+        return [(constraint, amount) for constraint, amount in amounts if amount > DOMAIN_SLACK]
+
+    def _evaluate(self, cost: float, rows: Array) -> tuple[float, Array]:
+        rows = rows.copy()
+        try:
+            if self.outside_domain():
+                return math.inf, rows
+            for index in self.nonlinear_rows:
+                rows[self.rows_of[index]] = self.requirements[index].rows()
+            return (
+                cost if self.nonlinear_cost is None else flat(self.nonlinear_cost.value).real.item()
+            ), rows
+        except (ValueError, np.linalg.LinAlgError):  # how some atoms say that they are not defined
+            return math.inf, rows
+
+
+def compile_program(lifted: Lifted) -> Program:
+    """Canonicalise the lifted problem, and sort out what depends on what."""
+    symbols, first_auxiliary = lifted.lifter.symbols, lifted.lifter.width
+    roles = [symbol.role for symbol in symbols]
+    probes = [role.expression for role in roles if isinstance(role, Alias)]
+    probes += [factor for role in roles if isinstance(role, Product) for factor in (role.left, role.right)]
+    canonical = canonicalise(lifted.lifted_cost, lifted.conditions, probes, symbols)
+    width = len(canonical.q)
+
+    steps = definitions.of_symbols(lifted, canonical)
+    products = definitions.merged_bilinear([each for each in steps if isinstance(each, Bilinear)], width)
+    residuals, residual_rows, short = definitions.of_residuals(canonical, first_auxiliary, products.columns)
+    aliases = [
+        Linear(symbol.columns, canonical.probed[id(symbol.role.expression)])
+        for symbol in symbols
+        if isinstance(symbol.role, Alias)
+    ]
+    short_residuals = Linear(residuals.columns[short], residuals.matrix[np.flatnonzero(short)])
+    kept = ~marked(residual_rows[short], len(canonical.cones))  # equalities come first: a row is a cone
+
+    added = np.arange(width) >= first_auxiliary
+    epigraph = added & ~marked(residuals.columns, width)
+    priced = (canonical.q != 0) | (np.diff(canonical.P.indptr) > 0)
+    priced[residuals.matrix.indices] = True
+    pairs = zip(lifted.requirements, lifted.conditions, strict=False)
+    return Program(
+        P=canonical.P,
+        q=canonical.q,
+        A=canonical.A[np.flatnonzero(canonical.cones.spread(kept))],
+        cones=canonical.cones.select(kept),
+        owner=canonical.owner[kept],
+        definitions=(*steps, residuals),
+        products=products,
+        substituted=definitions.merged_linear([*aliases, short_residuals], width),
+        auxiliary=np.flatnonzero(added & ~marked(short_residuals.columns, width)),
+        variables=tuple((each, s.columns) for each, s in zip(lifted.coordinates, symbols, strict=False)),
+        data=tuple((symbol.role, symbol.columns) for symbol in symbols if isinstance(symbol.role, Datum)),
+        requirements=lifted.requirements,
+        stated=lifted.stated,
+        nonlinear_cost=lifted.cost if (epigraph & priced).any() else None,
+        nonlinear_rows=tuple(i for i, (_, each) in enumerate(pairs) if not each.expression.is_affine()),
+        domains=_domains(lifted),
+    )
+
+
+def _domains(lifted: Lifted) -> tuple[cp.Constraint, ...]:
+    implied = implied_constraints([lifted.cost, *(each.expression for each in lifted.requirements)])
+    return tuple(constraint for constraint in implied if constraint.size and constraint.variables())

@@ -1,0 +1,231 @@
+"""The convex problem in a step d from a point, with sparsity patterns that never change.
+
+Each product is replaced by its tangent. That is exact in a block, where only one factor moves.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from biconvex.arrays import (
+    Array,
+    joined,
+    marked,
+    pairs,
+    pattern,
+    row_numbers,
+    selection,
+    transposed,
+    with_data,
+)
+from biconvex.compiler.program import Point, Program
+from biconvex.compiler.scopes import Scope
+from biconvex.cones import Cones
+
+# Past this many entries the products' second derivatives cost more memory than Newton steps are worth.
+LARGEST_HESSIAN = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Entries of a matrix, each a `coefficient` times one entry, `source`, of a vector that changes."""
+
+    row: Array
+    column: Array
+    coefficient: Array
+    source: Array
+
+    def where(self, chosen: Array) -> "Entries":
+        return Entries(self.row[chosen], self.column[chosen], self.coefficient[chosen], self.source[chosen])
+
+
+class Varying:
+    """A sparse matrix whose stored entries are affine in a vector."""
+
+    def __init__(self, fixed: sp.coo_array, changing: Entries, sources: int) -> None:
+        rows, columns = joined([fixed.row, changing.row]), joined([fixed.col, changing.column])
+        matrix, places = pattern(rows, columns, fixed.shape)
+        self.places = places[: fixed.nnz]
+        self.base = with_data(matrix, np.bincount(self.places, fixed.data, matrix.nnz).astype(float))
+        entries = changing.coefficient, (places[fixed.nnz :], changing.source)
+        self._map = sp.csc_array(entries, shape=(matrix.nnz, sources))
+
+    def at(self, vector: Array) -> sp.csr_array:
+        data = self._map @ vector
+        data += self.base.data
+        return with_data(self.base, data)
+
+
+class Subproblem:
+    """Minimise ½ dᵀPd + gᵀd with Jd + b in `cones`.
+
+    Each `elastic` cone has one more entry e at the end of d, which moves its rows along `Cones.inward`.
+
+    Attributes:
+        columns, rows, cone_ids: the parts of the program that it has.
+        elastic: the program's cones that are elastic here.
+        diagonal: where P stores its diagonal.
+        bends: whether it has a product in which both factors move.
+    """
+
+    def __init__(self, program: Program, scope: Scope, elastic: Array | None = None) -> None:
+        self.program, self.scope = program, scope
+        moves = _substitution(program, scope)
+        fixed, curvature = (program.A @ moves).tocoo(), (moves.T @ program.P @ moves).tocoo()
+        slopes = program.products.factors @ moves
+        tangents, cost_tangents = _tangents(program, slopes)
+
+        columns, cones = scope.free, scope.cones
+        if not scope.whole:
+            edges = joined([fixed.row, tangents.row]), joined([fixed.col, tangents.column])
+            columns, cones = _connected(program, scope, edges, curvature)
+        self.columns, self.cone_ids = np.flatnonzero(columns), np.flatnonzero(cones)
+        self.rows = np.flatnonzero(program.cones.spread(cones))
+        self.cones: Cones = program.cones.select(cones)
+        self.elastic = np.zeros(0, int) if elastic is None else np.flatnonzero(cones & elastic)
+        self.size = len(self.columns) + len(self.elastic)
+
+        column_of, row_of = _numbering(columns), _numbering(program.cones.spread(cones))
+        self._moves, self._slopes = moves[:, self.columns], slopes[:, self.columns]
+        self._jacobian = self._constraint_matrix(fixed, tangents, row_of, column_of)
+        cost_tangents = _renumbered(cost_tangents, np.zeros(1, int), column_of)
+        entries = cost_tangents.coefficient, (cost_tangents.column, cost_tangents.source)
+        self._cost_tangents = sp.csr_array(entries, shape=(self.size, slopes.shape[0]))
+        self._term_pairs = np.prod([np.diff(self._slopes.indptr)[side] for side in self._sides], axis=0)
+        self.bends = bool(self._term_pairs.any())
+        self.has_hessian = self.bends and scope.whole and self._term_pairs.sum() <= LARGEST_HESSIAN
+        self._hessian = self._cost_matrix(curvature, column_of)
+        self.diagonal = self._hessian.places[: self.size]
+
+    @property
+    def _sides(self) -> tuple[Array, Array]:
+        return self.program.products.left, self.program.products.right
+
+    @property
+    def P(self) -> sp.csr_array:
+        """The Hessian of the convex cost."""
+        return self._hessian.base
+
+    @property
+    def pattern(self) -> sp.csr_array:
+        """The part of J that does not change, in the pattern of all of it."""
+        return self._jacobian.base
+
+    def jacobian(self, point: Point) -> sp.csr_array:
+        return self._jacobian.at(point.factors)
+
+    def gradient(self, point: Point) -> Array:
+        result = self._cost_tangents @ point.factors
+        result[: len(self.columns)] += transposed(self._moves) @ point.gradient
+        return result
+
+    def prices(self, multipliers: Array) -> Array:
+        """The slope of the Lagrangian in each product, for multipliers over the program's rows."""
+        return self.program.q[self.program.products.columns] - self._uses @ multipliers
+
+    def hessian(self, prices: Array) -> sp.csr_array:
+        """The Hessian of the Lagrangian, which may be indefinite."""
+        return self._hessian.at(prices)
+
+    def bend(self, prices: Array, d: Array) -> float:
+        """The second derivative of the products' share of the Lagrangian along d."""
+        change, products = self._slopes @ d[: len(self.columns)], self.program.products
+        return 2 * float(prices[products.out] @ (change[products.left] * change[products.right]))
+
+    def bent_cones(self) -> Array:
+        """Whether each of the program's cones has a product in which both factors move."""
+        products = self.program.products
+        bent = marked(products.out[self._term_pairs > 0], len(products.columns))
+        return self.program.cones.total(abs(self._uses).T @ bent.astype(float)) > 0
+
+    def moved(self, point: Point, d: Array, length: float = 1.0) -> Point:
+        z = point.z.copy()
+        z[self.columns] += length * d[: len(self.columns)]
+        return self.program.point(z)
+
+    @cached_property
+    def _uses(self) -> sp.csr_array:
+        return self.program.A[:, self.program.products.columns].T.tocsr()
+
+    def _constraint_matrix(
+        self, fixed: sp.coo_array, tangents: Entries, row_of: Array, column_of: Array
+    ) -> Varying:
+        cones = self.program.cones
+        relaxed = np.flatnonzero(cones.spread(marked(self.elastic, len(cones))) & (cones.inward != 0))
+        slack = len(self.columns) + np.searchsorted(self.elastic, cones.of_row[relaxed])
+        kept = (row_of[fixed.row] >= 0) & (column_of[fixed.col] >= 0)
+        places = row_of[joined([fixed.row[kept], relaxed])], joined([column_of[fixed.col[kept]], slack])
+        values = joined([fixed.data[kept], cones.inward[relaxed]], float)
+        matrix = sp.coo_array((values, places), shape=(len(self.rows), self.size))
+        return Varying(matrix, _renumbered(tangents, row_of, column_of), self._slopes.shape[0])
+
+    def _cost_matrix(self, curvature: sp.coo_array, column_of: Array) -> Varying:
+        kept, every = (column_of[curvature.row] >= 0) & (column_of[curvature.col] >= 0), np.arange(self.size)
+        places = tuple(joined([every, column_of[index[kept]]]) for index in curvature.coords)
+        values = joined([np.zeros(self.size), curvature.data[kept]], float)
+        terms = np.flatnonzero(self._term_pairs * self.has_hessian)
+        left, right = (self._slopes[side[terms]] for side in self._sides)
+        term, a, b = pairs(left.indptr, right.indptr)
+        i, j, source = left.indices[a], right.indices[b], self.program.products.out[terms[term]]
+        both = Entries(
+            joined([i, j]), joined([j, i]), np.tile(left.data[a] * right.data[b], 2), np.tile(source, 2)
+        )
+        matrix = sp.coo_array((values, places), shape=(self.size, self.size))
+        return Varying(matrix, both, len(self.program.products.columns))
+
+
+def _substitution(program: Program, scope: Scope) -> sp.csr_array:
+    """How z, its products aside, changes with each free column."""
+    width, defined = program.width, program.substituted
+    free = np.flatnonzero(scope.free)
+    moves = change = sp.csr_array((np.ones(len(free)), (free, free)), shape=(width, width))
+    following = np.flatnonzero(~scope.held[defined.columns])
+    follow = selection(defined.columns[following], width).T.tocsr() @ defined.matrix[following]
+    while (change := follow @ change).nnz:
+        moves = moves + change
+    return moves
+
+
+def _tangents(program: Program, slopes: sp.csr_array) -> tuple[Entries, Entries]:
+    """What the products add to the rows, and to the cost: each factor's slope times the other's value."""
+    products = program.products
+    own, other = joined([products.left, products.right]), joined([products.right, products.left])
+    moving = np.flatnonzero(np.diff(slopes.indptr)[own])
+    out, other, slopes = np.tile(products.out, 2)[moving], other[moving], slopes[own[moving]]
+    uses = program.A[:, products.columns].T.tocsr()[out]
+    term, use, slope = pairs(uses.indptr, slopes.indptr)
+    in_rows = Entries(
+        uses.indices[use], slopes.indices[slope], uses.data[use] * slopes.data[slope], other[term]
+    )
+    term = row_numbers(slopes)
+    price = program.q[products.columns][out][term]
+    in_cost = Entries(np.zeros_like(term), slopes.indices, price * slopes.data, other[term])
+    return in_rows, in_cost.where(price != 0)
+
+
+def _connected(
+    program: Program, scope: Scope, entries: tuple[Array, Array], curvature: sp.coo_array
+) -> tuple[Array, Array]:
+    """The columns and cones that the block's variables can affect. The rest is constant in its step."""
+    width, cone = program.width, program.cones.of_row[entries[0]]
+    present = scope.cones[cone]
+    ends = joined([width + cone[present], curvature.row]), joined([entries[1][present], curvature.col])
+    nodes = width + len(program.cones)
+    _, part = connected_components(
+        sp.coo_array((np.ones(len(ends[0])), ends), (nodes, nodes)), directed=False
+    )
+    reached = marked(part[program.decisions[scope.free[program.decisions]]], nodes)[part]
+    return reached[:width], reached[width:]
+
+
+def _numbering(chosen: Array) -> Array:
+    """The place of each chosen entry among the chosen; -1 for the others."""
+    return np.where(chosen, np.cumsum(chosen) - 1, -1)
+
+
+def _renumbered(entries: Entries, row_of: Array, column_of: Array) -> Entries:
+    entries = Entries(row_of[entries.row], column_of[entries.column], entries.coefficient, entries.source)
+    return entries.where((entries.row >= 0) & (entries.column >= 0))

@@ -1,0 +1,64 @@
+"""Each block's subproblem in words."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import cvxpy as cp
+
+from biconvex.analysis.trees import names, quote
+from biconvex.blocks import Block
+from biconvex.cones import Kind
+from biconvex.methods.stage import Stage
+from biconvex.methods.workspace import Workspace
+from biconvex.solvers.choice import Solver
+
+CONES = {
+    Kind.ZERO: ("equality", "equalities"),
+    Kind.NONNEG: ("inequality", "inequalities"),
+    Kind.SOC: ("second-order cone", "second-order cones"),
+    Kind.PSD: ("semidefinite cone", "semidefinite cones"),
+    Kind.EXP: ("exponential cone", "exponential cones"),
+    Kind.POW: ("power cone", "power cones"),
+}
+CLASSES = {
+    Kind.SOC: "SOCP",
+    Kind.PSD: "SDP",
+    Kind.EXP: "exponential cone program",
+    Kind.POW: "power cone program",
+}
+
+
+class Explanation(str):
+    """Text that shows as itself at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def explain(
+    space: Workspace, blocks: Sequence[Block], variables: Sequence[cp.Variable], solver: Solver | None
+) -> Explanation:
+    lines = []
+    for block, scope in zip(blocks, space.blocks, strict=True):
+        free = {variable.id for variable in block.variables}
+        fixed = [variable for variable in variables if variable.id not in free]
+        held = ", ".join(filter(None, [names(fixed), *(quote(each, 60) for each in block.hold)]))
+        lines += [
+            f"Block {block.name!r}",
+            f"  free:    {names(block.variables)}",
+            f"  held:    {held or 'nothing'}",
+        ]
+        lines += [f"  omits:   {quote(constraint, 60)}" for constraint in block.omit]
+        lines += _described(space.stage(scope, solver))
+    lines += ["Joint step", "  free:    every variable, with the products linearised"]
+    return Explanation("\n".join([*lines, *_described(space.stage(space.everything, solver))]))
+
+
+def _described(stage: Stage) -> list[str]:
+    sub = stage.subproblem
+    counts = sorted(Counter(map(Kind, sub.cones.kind.tolist())).items())
+    sizes = [f"{sub.size:,} variable{'s' * (sub.size != 1)}"]
+    sizes += [f"{count:,} {CONES[kind][count != 1]}" for kind, count in counts]
+    polyhedral = "QP" if stage.curvature.any() else "LP, and a QP with its proximal term"
+    kind = CLASSES.get(counts[-1][0], polyhedral) if counts else polyhedral
+    return [f"  size:    {', '.join(sizes)}", f"  class:   {kind}", f"  solver:  {stage.backend.name}"]

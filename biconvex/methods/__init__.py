@@ -1,0 +1,1 @@
+"""The iterations, and the verdict on where they end."""

@@ -1,0 +1,108 @@
+"""A whole run from one start: the method, and then whatever can be established about where it ended."""
+
+import math
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from biconvex.arrays import Array
+from biconvex.methods.admm import admm
+from biconvex.methods.auto import auto
+from biconvex.methods.bcd import bcd
+from biconvex.methods.proofs import prove_infeasible, prove_unbounded
+from biconvex.methods.run import HORIZON, Iterate, Observer, Run, Start, Stop
+from biconvex.methods.stationarity import certify
+from biconvex.methods.workspace import Workspace
+from biconvex.options import Options
+from biconvex.result import History, Stopped
+
+METHODS = {"auto": auto, "bcd": bcd, "admm": admm}
+# The user wants the run over, so nothing more is solved.
+AT_ONCE = (Stopped.TIME_LIMIT, Stopped.INTERRUPTED, Stopped.CALLBACK)
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """Where and why a run ended.
+
+    Attributes:
+        unbounded: whether the cost was seen to fall without limit.
+        proved: whether that, or infeasibility, has a certificate.
+    """
+
+    z: Array
+    multipliers: Array | None
+    stationarity: float
+    stopped: Stopped
+    detail: str
+    unbounded: bool
+    proved: bool
+    history: History
+    time: float
+    solver_time: float
+
+
+def attempt(
+    space: Workspace, options: Options, deadline: float, observer: Observer | None, start: Start
+) -> Ending:
+    """Run the method until `deadline`, by `time.time`, which other processes share."""
+    began = time.perf_counter()
+    run = Run(space, options, start, began + deadline - time.time(), observer)
+    stop, unbounded, block = Stop(Stopped.TOLERANCE), False, None
+    try:
+        try:
+            METHODS[options.method](run)
+            run.best = run.now
+        except Stop as early:
+            stop = early
+        if stop.reason not in AT_ONCE:
+            unbounded, block = _inquire(run, stop.reason)
+    except Stop as late:
+        stop = stop if stop.reason is Stopped.TOLERANCE else late
+    except KeyboardInterrupt:
+        stop = Stop(Stopped.INTERRUPTED)
+    return Ending(
+        z=run.best.point.z,
+        multipliers=run.best.multipliers,
+        stationarity=run.best.stationarity,
+        stopped=stop.reason,
+        detail=stop.detail if block is None else f"Block {block!r} alone can improve it without limit.",
+        unbounded=unbounded,
+        proved=block is not None or bool(run.infeasibility),
+        history=History(run.history),
+        time=time.perf_counter() - began,
+        solver_time=run.solver_time,
+    )
+
+
+def _inquire(run: Run, reason: Stopped) -> tuple[bool, str | None]:
+    """Look for certificates, and measure stationarity. Returns whether it is unbounded, and in which block."""
+    cut_short = reason is Stopped.ITERATION_LIMIT and run.options.max_iterations is not None
+    if reason is not Stopped.TOLERANCE and not cut_short and not prove_infeasible(run):
+        if reason is Stopped.DIVERGED and not run.feasible(run.point):
+            _find_feasible(run)
+        if run.feasible(run.best.point):
+            block = prove_unbounded(run, run.best.point)
+            if block is not None or (reason is Stopped.DIVERGED and _fell_far(run)):
+                return True, block
+    if run.feasible(run.best.point) and run.best.stationarity == math.inf:
+        run.best = certify(run, run.best)
+    return False, None
+
+
+def _find_feasible(run: Run) -> None:
+    """Ignore the cost, and try for a feasible point near the current one."""
+    options = replace(run.options, max_iterations=100)
+    search = Run(
+        run.space.costless, options, replace(run.start, z=run.point.z, multipliers=None), run.deadline
+    )
+    with suppress(Stop):
+        auto(search)
+    run.solver_time += search.solver_time
+    run.move_to(Iterate(run.program.point(search.best.point.z)))
+
+
+def _fell_far(run: Run) -> bool:
+    """Whether the best point is far out, and its cost is too: one that only creeps to a limit is bounded."""
+    point = run.best.point
+    return run.far_out(point, HORIZON / 1e3) and -point.cost > math.sqrt(HORIZON) * run.space.magnitude / 10

@@ -1,0 +1,143 @@
+"""One run from one start: where it is, the best that it has seen, its history and its limits."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from biconvex.arrays import Array, largest
+from biconvex.compiler.program import Point
+from biconvex.compiler.scopes import Scope
+from biconvex.methods.stage import Stage
+from biconvex.methods.workspace import Workspace
+from biconvex.options import Options
+from biconvex.result import Step, Stopped
+from biconvex.solvers.convex import Convex, Outcome, Request, Solution
+
+Observer = Callable[[Step], object]
+# A variable this many times larger than the data could explain is on its way to infinity.
+HORIZON = 1e10
+
+
+class Stop(Exception):
+    """Ends a run before its own stopping rule is met."""
+
+    def __init__(self, reason: Stopped, detail: str = "") -> None:
+        super().__init__(reason, detail)
+        self.reason, self.detail = reason, detail
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a run begins.
+
+    Attributes:
+        multipliers: over the program's rows, for a warm start.
+        drawn: whether a variable in a product was drawn at random.
+        number: which of the solve's starts it is.
+        seed: for whatever else the run draws.
+    """
+
+    z: Array
+    multipliers: Array | None
+    drawn: bool
+    number: int
+    seed: np.random.SeedSequence
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A point, with multipliers over the program's rows if a joint problem gave some."""
+
+    point: Point
+    multipliers: Array | None = None
+    stationarity: float = math.inf
+
+
+class Run:
+    def __init__(
+        self,
+        space: Workspace,
+        options: Options,
+        start: Start,
+        deadline: float,
+        observer: Observer | None = None,
+    ) -> None:
+        self.space, self.program, self.options, self.start = space, space.program, options, start
+        self.deadline, self._observer = deadline, observer
+        self._mark, self._solver_mark = time.perf_counter(), 0.0
+        self.now = self.best = Iterate(self.program.point(start.z.copy()), start.multipliers)
+        self.history: list[Step] = []
+        self.iterations, self.solver_time = 0, 0.0
+        self.infeasibility: bool | None = None  # whether it is proved, once that has been tried
+        self._guesses: dict[Stage, Array | None] = {}
+
+    @property
+    def point(self) -> Point:
+        return self.now.point
+
+    def feasible(self, point: Point, share: float = 1.0) -> bool:
+        return point.violation <= share * self.options.feasibility_tolerance
+
+    def far_out(self, point: Point, horizon: float = HORIZON) -> bool:
+        size = largest(point.z[self.program.decisions])
+        return size > horizon and size > horizon * max(self.space.magnitude, largest(self.start.z))
+
+    def stage(self, scope: Scope, elastic: Array | None = None) -> Stage:
+        return self.space.stage(scope, self.options.solver, elastic)
+
+    def next_iteration(self) -> None:
+        """Count a sweep or a joint step that is about to begin."""
+        if self.iterations >= self.options.iterations:
+            raise Stop(Stopped.ITERATION_LIMIT)
+        self.iterations += 1
+
+    def solve(self, stage: Stage, convex: Convex, request: Request = Request()) -> Solution:  # noqa: B008
+        """Solve from the request's multipliers, or else from those of this stage's last solve."""
+        began = self._check_time()
+        if stage not in self._guesses:
+            stage.backend.reset()
+            self._guesses[stage] = None
+        guess = self._guesses[stage] if request.multipliers is None else request.multipliers
+        if not all(
+            math.isfinite(largest(each)) for each in (convex.q, convex.b, convex.A.data, convex.P.data)
+        ):
+            return Solution(Outcome.FAILED, detail="its numbers overflow")
+        solution = stage.backend.solve(convex, replace(request, multipliers=guess, deadline=self.deadline))
+        self.solver_time += time.perf_counter() - began
+        if solution.solved and math.isfinite(largest(solution.step) + largest(solution.multipliers)):
+            self._guesses[stage] = solution.multipliers
+            return solution
+        self._check_time()
+        return replace(solution, outcome=Outcome.FAILED) if solution.solved else solution
+
+    def _check_time(self) -> float:
+        if (now := time.perf_counter()) >= self.deadline:
+            raise Stop(Stopped.TIME_LIMIT)
+        return now
+
+    def move_to(self, iterate: Iterate) -> None:
+        """Make this the current iterate, and the best if it is."""
+        self.now = iterate
+        if self._rank(iterate.point) <= self._rank(self.best.point):
+            self.best = iterate
+
+    def _rank(self, point: Point) -> tuple[float, float]:
+        return 0.0 if self.feasible(point) else point.violation, point.cost
+
+    def record(self, name: str, iterate: Iterate) -> None:
+        """Take a step, and tell the observer."""
+        point, change = iterate.point, (iterate.point.z - self.point.z)[self.program.decisions]
+        self.move_to(iterate)
+        seconds = time.perf_counter() - self._mark, self.solver_time - self._solver_mark
+        cost, length = self.space.sense * point.cost, math.sqrt(change @ change)
+        self.history.append(Step(self.iterations - 1, name, cost, point.violation, length, *seconds))
+        if self._observer is not None:
+            self.program.write(point.z)
+            if self._observer(self.history[-1]) in (True,):
+                raise Stop(Stopped.CALLBACK)
+        self._mark, self._solver_mark = time.perf_counter(), self.solver_time
+        if self.far_out(point):
+            raise Stop(Stopped.DIVERGED)

@@ -1,0 +1,93 @@
+"""A subproblem with its solver, and the numbers that it has at a point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from biconvex.arrays import Array, largest, with_data
+from biconvex.compiler.program import Point, Program
+from biconvex.compiler.subproblem import Subproblem
+from biconvex.methods.penalty import Penalty
+from biconvex.solvers.choice import Solver, backend
+from biconvex.solvers.convex import Convex
+
+
+def typical_sizes(program: Program, z: Array) -> Array:
+    """The size by which a change in each entry is judged: its own, a tenth of its variable's mean, or 1."""
+    sizes = np.abs(z)
+    for _, columns in program.variables:
+        own = sizes[columns[0] : columns[-1] + 1]
+        np.maximum(own, own.sum() / (10 * len(own)), out=own)
+    return np.maximum(sizes, 1.0, out=sizes)
+
+
+class Stage:
+    """The solver is kept from step to step, and from solve to solve."""
+
+    def __init__(self, subproblem: Subproblem, solver: Solver | None) -> None:
+        self.subproblem = sub = subproblem
+        P, ones = with_data(sub.P, sub.P.data.copy()), np.ones(sub.size)
+        P.data[sub.diagonal] += 1.0
+        A = with_data(sub.pattern, np.ones(sub.pattern.nnz))
+        self.backend = backend(solver, Convex(P, ones, A, np.zeros(len(sub.rows)), sub.cones, ones, 1.0))
+        self.curvature = sub.P.data[sub.diagonal]
+        self.pulled = self.marks(sub.scope.pulled)
+
+    def marks(self, columns: Array) -> Array:
+        """A boolean vector over z as zeros and ones over the step."""
+        sub = self.subproblem
+        return np.concatenate([columns[sub.columns], np.zeros(len(sub.elastic))])
+
+    def at(self, point: Point) -> "Local":
+        sub = self.subproblem
+        scale = np.ones(sub.size)
+        scale[: len(sub.columns)] = typical_sizes(sub.program, point.z)[sub.columns]
+        return Local(self, point, sub.gradient(point), sub.jacobian(point), scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """A stage's gradient, Jacobian and typical step at one point."""
+
+    stage: Stage
+    point: Point
+    gradient: Array
+    jacobian: sp.csr_array
+    scale: Array
+
+    @cached_property
+    def worth(self) -> float:
+        """The typical change of the cost over a typical step."""
+        curving = 1e-6 * largest(self.stage.curvature * self.scale**2)
+        return max(largest(self.gradient * self.scale), curving) or 1.0
+
+    @cached_property
+    def metric(self) -> Array:
+        """A proximal weight for each entry that is, for the cost, neither heavy nor light."""
+        return self.worth / self.scale**2
+
+    @cached_property
+    def cone_sizes(self) -> Array:
+        """For each cone of the program, how much a typical step changes it, or else how far off it is."""
+        sub = self.stage.subproblem
+        steps = self.scale * (np.arange(sub.size) < len(sub.columns))
+        changes = sub.cones.most(with_data(self.jacobian, np.abs(self.jacobian.data)) @ steps)
+        sizes = np.abs(self.point.excess)
+        sizes[sizes == np.inf] = 0.0
+        sizes[sub.cone_ids] = np.maximum(sizes[sub.cone_ids], changes)
+        sizes[sizes < 1e-100] = 1.0
+        return sizes
+
+    def convex(self, proximal: Array, penalty: Penalty | None = None, prices: Array | None = None) -> Convex:
+        """The step's problem, with these proximal weights. With `prices` it has the Lagrangian's Hessian."""
+        sub, q, scale = self.stage.subproblem, self.gradient, self.scale
+        P = with_data(sub.P, sub.P.data.copy()) if prices is None else sub.hessian(prices)
+        P.data[sub.diagonal] += proximal
+        if penalty is not None and len(sub.elastic):
+            count = len(sub.columns)
+            P.data[sub.diagonal[count:]] = penalty.rho[sub.elastic]
+            q = np.concatenate([q[:count], penalty.y[sub.elastic]])
+            scale = np.concatenate([scale[:count], self.cone_sizes[sub.elastic]])
+        return Convex(P, q, self.jacobian, self.point.rows[sub.rows], sub.cones, scale, self.worth)

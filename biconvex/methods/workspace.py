@@ -1,0 +1,85 @@
+"""All that is compiled for one problem, and kept from solve to solve."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from biconvex.arrays import Array, marked
+from biconvex.blocks import Consensus
+from biconvex.compiler.program import Program
+from biconvex.compiler.scopes import Scope
+from biconvex.compiler.subproblem import Subproblem
+from biconvex.methods.stage import Stage
+from biconvex.solvers.choice import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """A program, its blocks, and the stages that have been needed so far.
+
+    Attributes:
+        blocks: the model's blocks, for `bcd`.
+        plain: blocks that hold and omit nothing: the model's if they are so, or else inferred.
+        everything: the scope of a joint step. It pulls the variables that are in products.
+        coupling: whether each cone ties a variable of a plain block to one that the block fixes.
+        sense: 1 to minimise, -1 to maximise.
+    """
+
+    program: Program
+    blocks: tuple[Scope, ...]
+    plain: tuple[Scope, ...]
+    everything: Scope
+    coupling: Array
+    sense: float
+    stop: Consensus | None
+    closing: str | None
+    stages: dict[Any, Stage] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Solvers cannot travel to another process, which sets up its own."""
+        return {key: getattr(self, key) for key in self.__dataclass_fields__} | {"stages": {}}
+
+    def stage(self, scope: Scope, solver: Solver | None, elastic: Array | None = None) -> Stage:
+        key = scope, repr(solver), None if elastic is None else elastic.tobytes()
+        if key not in self.stages:
+            self.stages[key] = Stage(Subproblem(self.program, scope, elastic), solver)
+        return self.stages[key]
+
+    def prepare(self, method: str, solver: Solver | None) -> None:
+        """Set up the stages that this method is sure to need."""
+        self.stage(self.everything, solver)
+        for scope in {"bcd": self.blocks, "admm": self.plain}.get(method, ()):
+            self.stage(scope, solver, self.coupling if method == "admm" else None)
+
+    @cached_property
+    def bent(self) -> Array:
+        """Whether each cone has a product of variables."""
+        return self.stage(self.everything, None).subproblem.bent_cones()
+
+    @cached_property
+    def nonconvex(self) -> Array:
+        """Whether each cone is stated and may depend on a product, directly or through other columns."""
+        program = self.program
+        derived = (self.everything.free & ~marked(program.decisions, program.width)).astype(float)
+        return program.soft & (self.bent | (program.cones.total(abs(program.A) @ derived) > 0))
+
+    @cached_property
+    def costless(self) -> "Workspace":
+        """For finding any feasible point."""
+        return replace(self, program=self.program.without_cost(), stages={})
+
+    @cached_property
+    def relaxation(self) -> Scope:
+        """Every variable, without the cones that have products. That leaves a convex set."""
+        pulled = marked(self.program.decisions, self.program.width)
+        return replace(self.everything, cones=~self.bent, pulled=pulled)
+
+    @cached_property
+    def magnitude(self) -> float:
+        """A size that the problem's own numbers could explain."""
+        program = self.program
+        parts = (program.A.data, program.q, program.P.data, program.products.factors.data)
+        sizes = np.abs(np.concatenate([*parts, program.substituted.matrix.data, [1.0]]))
+        return max(float(sizes.max()), 1 / float(sizes[sizes > 1e-15].min()))

@@ -1,0 +1,55 @@
+"""The default solver: the active-set method, and an interior-point solver whenever that does not settle."""
+
+import time
+from dataclasses import replace
+from functools import cached_property
+
+from biconvex.solvers.active_set import ActiveSet
+from biconvex.solvers.clarabel import Clarabel
+from biconvex.solvers.convex import Backend, Convex, Outcome, Request, Solution
+from biconvex.solvers.piqp import Piqp
+
+# Factorisations allowed: as a rule, after a failure, and to polish an interior point.
+PATIENT, WARY, POLISH = 25, 8, 4
+
+
+class Automatic(Backend):
+    def __init__(self, template: Convex) -> None:
+        self._template = template
+        self._active_set = ActiveSet(template) if ActiveSet.accepts(template) else None
+        self.takes_indefinite = self._active_set is not None
+        interior = "CLARABEL" if template.cones.curved else "PIQP"
+        self.name = f"active set, or else {interior}" if self._active_set else interior
+        self.reset()
+
+    def reset(self) -> None:
+        self._limit = PATIENT
+
+    @cached_property
+    def _piqp(self) -> Piqp:
+        return Piqp(self._template, {})
+
+    @cached_property
+    def _clarabel(self) -> Clarabel:
+        return Clarabel(self._template, {})
+
+    def solve(self, convex: Convex, request: Request) -> Solution:
+        if self._active_set is None:
+            return self._interior(convex, request)
+        solution = self._active_set.solve(convex, request, self._limit)
+        if solution.solved or request.indefinite or time.perf_counter() > request.deadline:
+            return solution
+        self._limit = WARY
+        solution = self._interior(convex, request)
+        if not solution.solved:
+            return solution
+        guess = replace(request, step=solution.step, multipliers=solution.multipliers)
+        polished = self._active_set.solve(convex, guess, POLISH)
+        return polished if polished.solved else solution
+
+    def _interior(self, convex: Convex, request: Request) -> Solution:
+        if not convex.cones.curved:
+            solution = self._piqp.solve(convex, request)
+            if solution.outcome is Outcome.SOLVED or time.perf_counter() > request.deadline:
+                return solution
+        return self._clarabel.solve(convex, request)

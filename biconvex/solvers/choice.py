@@ -1,0 +1,58 @@
+"""Choosing a solver by name."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+
+from biconvex.errors import OptionError, unknown
+from biconvex.solvers.automatic import Automatic
+from biconvex.solvers.clarabel import Clarabel
+from biconvex.solvers.convex import Backend, Convex
+from biconvex.solvers.generic import Generic
+from biconvex.solvers.osqp import Osqp
+from biconvex.solvers.piqp import Piqp
+
+KEPT = {"PIQP": Piqp, "OSQP": Osqp, "CLARABEL": Clarabel}
+
+
+@dataclass(frozen=True, init=False)
+class Solver:
+    """A solver for the convex steps, with settings in its own terms: `Solver("OSQP", eps_abs=1e-7)`."""
+
+    name: str
+    settings: tuple[tuple[str, Any], ...]
+
+    def __init__(self, name: str, **settings: Any) -> None:
+        if not isinstance(name, str):
+            raise OptionError(
+                f"solver must be a name such as 'CLARABEL', or a biconvex.Solver, not {name!r}."
+            )
+        if name.upper() not in KEPT and name.upper() not in (installed := cp.installed_solvers()):
+            if name.upper() in cp.settings.SOLVERS:
+                raise OptionError(
+                    f"The solver {name} is not installed. CVXPY's install guide names its package. "
+                    f"Installed: {', '.join(installed)}."
+                )
+            raise unknown("solver", name, installed)
+        object.__setattr__(self, "name", name.upper())
+        object.__setattr__(self, "settings", tuple(sorted(settings.items())))
+
+
+def backend(solver: Solver | None, template: Convex) -> Backend:
+    """A solver that is set up for problems with the pattern of `template`."""
+    if solver is None:
+        return Automatic(template)
+    if solver.name not in KEPT:
+        return Generic(template, dict(solver.settings), solver.name)
+    if template.cones.curved and solver.name != "CLARABEL":
+        raise OptionError(
+            f"{solver.name} solves only quadratic programs, and this problem has steps with cones: see "
+            "`explain()`. Leave `solver` out, or choose 'CLARABEL'."
+        )
+    try:
+        return KEPT[solver.name](template, dict(solver.settings))
+    except OptionError:
+        raise
+    except (TypeError, ValueError, OverflowError) as error:
+        raise OptionError(f"{solver.name} refuses the settings {dict(solver.settings)}: {error}") from error

@@ -1,0 +1,95 @@
+"""Clarabel, an interior-point solver for every cone, whose verdicts of infeasibility are certificates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import clarabel
+import numpy as np
+
+from biconvex.arrays import Array, row_numbers
+from biconvex.cones import Cones, Kind, side_of
+from biconvex.errors import unknown
+from biconvex.solvers.convex import Backend, ByColumns, Convex, Outcome, Request, Solution
+
+DEFAULTS = {
+    **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11),
+    **dict.fromkeys(("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"), 1e-6),
+    **dict.fromkeys(("tol_infeas_abs", "tol_infeas_rel"), 1e-10),
+    "verbose": False,
+    "max_threads": 1,
+}
+# A kept solver cannot be updated after the first two, and would keep the first problem's equilibration.
+KEPT = dict.fromkeys(("presolve_enable", "chordal_decomposition_enable", "equilibrate_enable"), False)
+OUTCOMES = {
+    "Solved": Outcome.SOLVED,
+    "AlmostSolved": Outcome.SOLVED,
+    "PrimalInfeasible": Outcome.INFEASIBLE,
+    "DualInfeasible": Outcome.UNBOUNDED,
+}
+
+
+class Clarabel(Backend):
+    name = "CLARABEL"
+
+    def __init__(self, template: Convex, settings: Mapping[str, Any]) -> None:
+        self._given = settings
+        self._P, self._A = ByColumns(template.P, upper=True), ByColumns(template.A)
+        self._rows_P, self._rows_A = row_numbers(template.P), row_numbers(template.A)
+        self._cones = _cones(template.cones)
+        self._solver = self._fresh(template, self._settings(Request(), KEPT))
+
+    def solve(self, convex: Convex, request: Request) -> Solution:
+        """Tries the problem scaled by its typical sizes. If that fails, Clarabel scales it afresh."""
+        stiffness = convex.P.diagonal() + convex.worth / convex.scale**2
+        columns = np.sqrt(convex.worth / stiffness)
+        rows = 1 / np.sqrt(convex.worth * convex.compliance(stiffness))
+        self._solver.update(
+            P=self._P.of(
+                convex.P.data * columns[self._rows_P] * columns[convex.P.indices] / convex.worth
+            ).data,
+            q=convex.q * columns / convex.worth,
+            A=self._A.of(-convex.A.data * rows[self._rows_A] * columns[convex.A.indices]).data,
+            b=convex.b * rows,
+            settings=self._settings(request, KEPT),
+        )
+        solution = _read(self._solver.solve(), columns, rows * convex.worth)
+        if solution.outcome is Outcome.FAILED:
+            solution = _read(self._fresh(convex, self._settings(request, {})).solve(), 1.0, 1.0)
+        return solution
+
+    def _fresh(self, convex: Convex, settings: Any) -> Any:
+        P, A = self._P.of(convex.P.data), self._A.of(-convex.A.data)
+        return clarabel.DefaultSolver(P, convex.q, A, convex.b, self._cones, settings)
+
+    def _settings(self, request: Request, fixed: Mapping[str, Any]) -> Any:
+        settings = clarabel.DefaultSettings()
+        for key, value in {**DEFAULTS, **self._given, **fixed}.items():
+            if not hasattr(settings, key):
+                raise unknown("Clarabel setting", key, (k for k in dir(settings) if k[0] != "_"))
+            setattr(settings, key, value)
+        settings.time_limit = min(settings.time_limit, request.seconds_left)
+        return settings
+
+
+def _read(result: Any, columns: Array | float, rows: Array | float) -> Solution:
+    outcome = OUTCOMES.get(str(result.status), Outcome.FAILED)
+    detail = f"Clarabel ended with {result.status}"
+    return Solution(outcome, np.array(result.x) * columns, np.array(result.z) * rows, detail)
+
+
+def _cones(cones: Cones) -> list[Any]:
+    result = [
+        clarabel.ZeroConeT(cones.equalities),
+        clarabel.NonnegativeConeT(cones.scalars - cones.equalities),
+    ]
+    for group in cones.curved:
+        for alpha in cones.alpha[group.cones]:
+            if group.kind is Kind.SOC:
+                result.append(clarabel.SecondOrderConeT(group.dim))
+            elif group.kind is Kind.PSD:
+                result.append(clarabel.PSDTriangleConeT(side_of(group.dim)))
+            else:
+                result.append(
+                    clarabel.ExponentialConeT() if group.kind is Kind.EXP else clarabel.PowerConeT(alpha)
+                )
+    return result

@@ -1,0 +1,109 @@
+"""What every solver is given, and what it returns."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+import scipy.sparse as sp
+
+from biconvex.arrays import Array, row_numbers, with_data
+from biconvex.cones import Cones
+
+
+@dataclass(frozen=True, eq=False)
+class Convex:
+    """Minimise ½ dᵀPd + qᵀd with Ad + b in `cones`. P is stored whole, with every entry of its diagonal.
+
+    Attributes:
+        scale: the typical size of each entry of d.
+        worth: the typical change of the cost over a step of that size.
+    """
+
+    P: sp.csr_array
+    q: Array
+    A: sp.csr_array
+    b: Array
+    cones: Cones
+    scale: Array
+    worth: float
+
+    def compliance(self, stiffness: Array) -> Array:
+        """For each row, how far a unit multiplier moves it when the entries of d have this stiffness.
+
+        The rows of a cone share one value, so that dividing by it keeps the cone.
+        """
+        result = self.cones.spread(self.cones.most(with_data(self.A, self.A.data**2) @ (1 / stiffness)))
+        return np.where(result > 1e-200, result, 1 / self.worth)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What a solver may use: a guess at the solution, the relative accuracy needed, and a deadline.
+
+    If P may be `indefinite`, a local minimum is wanted.
+    """
+
+    multipliers: Array | None = None
+    step: Array | None = None
+    accuracy: float = 1e-10
+    deadline: float = math.inf  # by time.perf_counter
+    indefinite: bool = False
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.perf_counter(), 1e-6)
+
+
+class Outcome(Enum):
+    SOLVED = "solved"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """If solved, the `step` d and `multipliers` y, in the dual cones, with Pd + q = Aᵀy."""
+
+    outcome: Outcome
+    step: Array = field(default_factory=lambda: np.zeros(0))
+    multipliers: Array = field(default_factory=lambda: np.zeros(0))
+    detail: str = ""
+
+    @property
+    def solved(self) -> bool:
+        return self.outcome is Outcome.SOLVED
+
+
+class Backend(ABC):
+    """A solver that is kept for problems of one sparsity pattern."""
+
+    name: str
+    takes_indefinite = False
+
+    @abstractmethod
+    def solve(self, convex: Convex, request: Request) -> Solution: ...
+
+    def reset(self) -> None:  # noqa: B027
+        """Forget what earlier solves taught, so that equal runs give equal results."""
+
+
+class ByColumns:
+    """Chosen entries of a CSR pattern as a CSC matrix, which is what the solvers take."""
+
+    def __init__(self, matrix: sp.csr_array, rows: slice = slice(None), upper: bool = False) -> None:
+        numbered = with_data(matrix, np.arange(1.0, matrix.nnz + 1))
+        if upper:
+            numbered = with_data(numbered, numbered.data * (row_numbers(matrix) <= matrix.indices)).copy()
+            numbered.eliminate_zeros()
+        columns = sp.csc_matrix(numbered[rows])
+        self._source = columns.data.astype(int) - 1
+        self._pattern = sp.csc_matrix(
+            (columns.data, columns.indices.astype(np.int32), columns.indptr.astype(np.int32)), columns.shape
+        )
+
+    def of(self, data: Array) -> sp.csc_matrix:
+        return with_data(self._pattern, data[self._source])

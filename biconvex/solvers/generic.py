@@ -1,0 +1,81 @@
+"""Any other solver that CVXPY has an interface for. Each step goes through CVXPY, as plain matrices."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from biconvex.arrays import flat
+from biconvex.cones import Cones, Kind, side_of, unpack
+from biconvex.errors import OptionError
+from biconvex.solvers.convex import Backend, Convex, Outcome, Request, Solution
+
+OUTCOMES = {
+    cp.OPTIMAL: Outcome.SOLVED,
+    cp.OPTIMAL_INACCURATE: Outcome.SOLVED,
+    cp.INFEASIBLE: Outcome.INFEASIBLE,
+    cp.UNBOUNDED: Outcome.UNBOUNDED,
+}
+# SCS stops at 1e-4 or 1e-5, which is short of the default tolerances here.
+DEFAULTS = {"SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9}}
+
+
+class Generic(Backend):
+    def __init__(self, template: Convex, settings: Mapping[str, Any], name: str) -> None:
+        self.name, self._settings = name, {**DEFAULTS.get(name, {}), **settings}
+        try:
+            _posed(template)[0].get_problem_data(name)
+        except cp.SolverError as error:
+            raise OptionError(
+                f"{name} cannot solve this problem's steps, which have a quadratic cost and the cones that "
+                "`explain()` lists. Leave `solver` out, or choose another."
+            ) from error
+
+    def solve(self, convex: Convex, request: Request) -> Solution:
+        problem, step = _posed(convex)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                problem.solve(self.name, **self._settings)
+        except cp.SolverError as error:
+            return Solution(Outcome.FAILED, detail=str(error))
+        except (TypeError, ValueError) as error:
+            raise OptionError(f"{self.name} refuses the settings {self._settings}: {error}") from error
+        outcome, detail = (
+            OUTCOMES.get(problem.status, Outcome.FAILED),
+            f"{self.name} ended with {problem.status}",
+        )
+        if outcome is not Outcome.SOLVED:
+            return Solution(outcome, detail=detail)
+        dual = problem.constraints[0].dual_value if len(convex.b) else None
+        multipliers = np.zeros(len(convex.b)) if dual is None else flat(dual) * convex.worth
+        return Solution(outcome, step.value, convex.cones.as_multipliers(multipliers), detail)
+
+
+def _posed(convex: Convex) -> tuple[cp.Problem, cp.Variable]:
+    """With the rows as a variable, one equality carries the multipliers of every cone."""
+    step, rows = cp.Variable(len(convex.q)), cp.Variable(len(convex.b))
+    cost = cp.quad_form(step, convex.P / (2 * convex.worth), assume_PSD=True) + convex.q / convex.worth @ step
+    constraints = [rows == convex.A @ step + convex.b, *_memberships(rows, convex.cones)] if rows.size else []
+    return cp.Problem(cp.Minimize(cost), constraints), step
+
+
+def _memberships(rows: cp.Variable, cones: Cones) -> Iterator[cp.Constraint]:
+    if cones.equalities:
+        yield rows[: cones.equalities] == 0
+    if cones.scalars > cones.equalities:
+        yield rows[cones.equalities : cones.scalars] >= 0
+    for group in cones.curved:
+        each = cp.reshape(rows[group.rows], (-1, group.dim), order="C")
+        if group.kind is Kind.SOC:
+            yield cp.SOC(each[:, 0], each[:, 1:], axis=1)
+        elif group.kind is Kind.PSD:
+            side, unpacking = side_of(group.dim), unpack(np.eye(group.dim)).reshape(group.dim, -1)
+            yield from (
+                cp.reshape(each[i] @ unpacking, (side, side), order="C") >> 0 for i in range(each.shape[0])
+            )
+        elif group.kind is Kind.EXP:
+            yield cp.ExpCone(each[:, 0], each[:, 1], each[:, 2])
+        else:
+            yield cp.PowCone3D(each[:, 0], each[:, 1], each[:, 2], cones.alpha[group.cones])

@@ -1,0 +1,125 @@
+"""The linear system of a Newton step, in one sparsity pattern for every active set.
+
+    | P + GᵀWG    Eᵀ  |
+    |    E      −W⁻¹  |
+
+E has the equalities and the long inequalities. The other rows G are folded into the first block, where
+an inactive one costs nothing.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from biconvex.arrays import Array, joined, pattern, ranges, row_numbers, transposed
+from biconvex.solvers.convex import Convex
+
+LONGEST_FOLDED = 12
+MOST_FOLDED_ENTRIES = 20_000_000
+LARGEST_CONE = 300
+
+
+class KKT:
+    """W is block diagonal, with a block for each cone. Its entries come as one vector, block by block."""
+
+    def __init__(self, template: Convex) -> None:
+        P, A = template.P, template.A
+        self._n = n = P.shape[0]
+        lengths, explicit = np.diff(A.indptr), _explicit(template)
+        self._explicit = np.flatnonzero(explicit)
+        self._folds = ~explicit
+        self._in_E = ranges(A.indptr[self._explicit], lengths[self._explicit])
+        self._in_P = np.flatnonzero(row_numbers(P) >= P.indices)
+        self.diagonal = np.flatnonzero(row_numbers(P) == P.indices)
+        self._first, self._second, self._bounds = _folded_pairs(template, explicit)
+
+        size = n + len(self._explicit)
+        every = np.arange(size)
+        parts = [
+            (every, every),
+            (row_numbers(P)[self._in_P], P.indices[self._in_P]),
+            (np.repeat(every[n:], lengths[self._explicit]), A.indices[self._in_E]),
+            (A.indices[self._first], A.indices[self._second]),
+        ]
+        lower, places = pattern(joined([i for i, _ in parts]), joined([j for _, j in parts]), (size, size))
+        edges = np.cumsum([len(i) for i, _ in parts[:-1]])
+        self._at_diagonal, self._at_P, self._at_E, self._at_folded = np.split(places, edges)
+        self._matrix = sp.csc_matrix((lower.data, lower.indices, lower.indptr), shape=lower.shape)
+        self._matrix.data[self._at_diagonal] = 1.0
+        self._factors = qdldl.Solver(self._matrix, upper=True)
+        self._loaded, self._A, self._yield = np.zeros(lower.nnz), A, np.zeros(0)
+
+    @staticmethod
+    def fits(template: Convex) -> bool:
+        cones = template.cones
+        entries = cones.total(np.diff(template.A.indptr) * ~_explicit(template)).astype(float)
+        return cones.dim.max(initial=0) <= LARGEST_CONE and entries @ entries <= MOST_FOLDED_ENTRIES
+
+    def load(self, convex: Convex, regularisation: Array) -> None:
+        self._A = convex.A
+        self._loaded[self._at_P] = convex.P.data[self._in_P]
+        self._loaded[self._at_E] = convex.A.data[self._in_E]
+        self._loaded[self._at_diagonal[: self._n]] += regularisation
+
+    def factor(self, weights: Array) -> bool:
+        """Factorise for these entries of W. False if a pivot is zero."""
+        data, values = self._matrix.data, self._A.data
+        data[:] = self._loaded
+        self._yield = 1 / np.maximum(weights[self._explicit], 1e-100)
+        data[self._at_diagonal[self._n :]] = -self._yield
+        counts = np.diff(self._bounds)
+        used = np.flatnonzero((weights != 0) & (counts > 0))
+        pair = ranges(self._bounds[used], counts[used])
+        terms = (
+            np.repeat(weights[used], counts[used]) * values[self._first[pair]] * values[self._second[pair]]
+        )
+        np.add.at(data, self._at_folded[pair], terms)
+        try:
+            self._factors.update(self._matrix, upper=True)
+        except (RuntimeError, ValueError):
+            return False
+        return True
+
+    def solve(
+        self, residual: Array, drift: Array, weigh: Callable[[Array], Array]
+    ) -> tuple[Array, Array, Array]:
+        """Δd, Δs = AΔd and Δy, such that PΔd − AᵀΔy = −residual and Δy = −drift − WΔs."""
+        top = residual + transposed(self._A) @ (drift * self._folds)
+        solution = self._factors.solve(np.concatenate([top, drift[self._explicit] * self._yield]))
+        change = -solution[: self._n]
+        moved = self._A @ change
+        dual_change = -drift - weigh(moved)
+        dual_change[self._explicit] = solution[self._n :]
+        return change, moved, dual_change
+
+    def is_minimum(self) -> bool:
+        """Whether P is positive definite along the active rows, by the signs of the pivots."""
+        return int(np.count_nonzero(self._factors.factors()[1] > 0)) == self._n
+
+
+def _explicit(template: Convex) -> Array:
+    """Whether each row is in E."""
+    explicit = np.diff(template.A.indptr) > LONGEST_FOLDED
+    explicit[: template.cones.equalities] = True
+    explicit[template.cones.scalars :] = False
+    return explicit
+
+
+def _folded_pairs(template: Convex, explicit: Array) -> tuple[Array, Array, Array]:
+    """The pairs of entries of A that meet in the lower triangle of GᵀWG, and each weight's share of them."""
+    A, cones = template.A, template.cones
+    lengths = np.diff(A.indptr) * ~explicit
+    dims = cones.spread(cones.dim)
+    i, j = np.repeat(np.arange(len(dims)), dims), ranges(cones.spread(cones.bounds[:-1]), dims)
+    weight, first = np.repeat(np.arange(len(i)), lengths[i]), ranges(A.indptr[i], lengths[i])
+    # Columns are sorted within a row, so an entry's partners are the first few of the other row.
+    partners = first + 1 - A.indptr[i[weight]]
+    if cones.curved:
+        keys = row_numbers(A) * A.shape[1] + A.indices
+        partners = (
+            np.searchsorted(keys, j[weight] * A.shape[1] + A.indices[first], "right") - A.indptr[j[weight]]
+        )
+    bounds = np.concatenate([[0], np.cumsum(np.bincount(weight, partners, len(i)))]).astype(int)
+    return np.repeat(first, partners), ranges(A.indptr[j[weight]], partners), bounds

@@ -1,0 +1,78 @@
+"""OSQP, a first-order solver for quadratic programs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import osqp
+
+from biconvex.errors import OptionError
+from biconvex.solvers.convex import Backend, ByColumns, Convex, Outcome, Request, Solution
+
+DEFAULTS = {
+    "eps_abs": 1e-9,
+    "eps_rel": 1e-9,
+    "max_iter": 20_000,
+    "adaptive_rho_interval": 50,
+    "verbose": False,
+}
+OUTCOMES = {
+    osqp.SolverStatus.OSQP_SOLVED: Outcome.SOLVED,
+    osqp.SolverStatus.OSQP_SOLVED_INACCURATE: Outcome.SOLVED,
+    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE: Outcome.INFEASIBLE,
+    osqp.SolverStatus.OSQP_DUAL_INFEASIBLE: Outcome.UNBOUNDED,
+}
+# At its iteration limit OSQP is often this close, which is still a useful step.
+NEARLY = 1e-3
+
+
+class Osqp(Backend):
+    name = "OSQP"
+
+    def __init__(self, template: Convex, settings: Mapping[str, Any]) -> None:
+        self._settings = {**DEFAULTS, **settings}
+        self._P, self._A = ByColumns(template.P, upper=True), ByColumns(template.A)
+        self._solver: osqp.OSQP | None = None
+        try:
+            self._set_up(template)
+        except (ValueError, TypeError, osqp.OSQPException) as error:
+            raise OptionError(f"OSQP refuses the settings {dict(settings)}: {error}") from error
+
+    def reset(self) -> None:
+        self._solver = None  # it keeps the scaling of its first problem, and the step size of its last
+
+    def _set_up(self, convex: Convex) -> osqp.OSQP:
+        solver = osqp.OSQP()
+        P, A = self._P.of(convex.P.data).copy(), self._A.of(convex.A.data).copy()
+        solver.setup(P, convex.q, A, **_bounds(convex), **self._settings)
+        return solver
+
+    def solve(self, convex: Convex, request: Request) -> Solution:
+        if self._solver is None:
+            self._solver = self._set_up(convex)
+        else:
+            matrices = {"Px": self._P.of(convex.P.data).data, "Ax": self._A.of(convex.A.data).data}
+            self._solver.update(
+                q=convex.q, **_bounds(convex), **{k: v for k, v in matrices.items() if len(v)}
+            )
+        guess = np.zeros(len(convex.b)) if request.multipliers is None else -request.multipliers
+        self._solver.warm_start(x=np.zeros(len(convex.q)), y=guess)
+        self._solver.update_settings(
+            time_limit=min(request.seconds_left, self._settings.get("time_limit", 1e9))
+        )
+        result = self._solver.solve(raise_error=False)
+        info = result.info
+        if info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+            raise KeyboardInterrupt
+        outcome = OUTCOMES.get(info.status_val, Outcome.FAILED)
+        if info.status_val == osqp.SolverStatus.OSQP_MAX_ITER_REACHED and info.prim_res < NEARLY:
+            outcome = Outcome.SOLVED
+        multipliers = convex.cones.as_multipliers(-result.y)
+        return Solution(outcome, result.x.copy(), multipliers, f"OSQP ended with '{info.status}'")
+
+
+def _bounds(convex: Convex) -> dict[str, Any]:
+    return {
+        "l": -convex.b,
+        "u": np.where(np.arange(len(convex.b)) < convex.cones.equalities, -convex.b, np.inf),
+    }

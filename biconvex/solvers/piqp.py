@@ -1,0 +1,56 @@
+"""PIQP, an interior-point solver for quadratic programs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import piqp
+
+from biconvex.errors import unknown
+from biconvex.solvers.convex import Backend, ByColumns, Convex, Outcome, Request, Solution
+
+DEFAULTS = {"eps_abs": 1e-10, "eps_rel": 1e-11, "eps_duality_gap_abs": 1e-10, "eps_duality_gap_rel": 1e-10}
+OUTCOMES = {
+    piqp.PIQP_SOLVED: Outcome.SOLVED,
+    piqp.PIQP_PRIMAL_INFEASIBLE: Outcome.INFEASIBLE,
+    piqp.PIQP_DUAL_INFEASIBLE: Outcome.UNBOUNDED,
+}
+# Residuals that are good enough when the last digits will not come.
+NEARLY = 1e-7
+
+
+class Piqp(Backend):
+    name = "PIQP"
+
+    def __init__(self, template: Convex, settings: Mapping[str, Any]) -> None:
+        self._solver, self._split = piqp.SparseSolver(), template.cones.equalities
+        for key, value in {**DEFAULTS, "max_iter": 100, **settings}.items():
+            if not hasattr(self._solver.settings, key):
+                raise unknown("PIQP setting", key, (k for k in dir(self._solver.settings) if k[0] != "_"))
+            setattr(self._solver.settings, key, value)
+        self._P = ByColumns(template.P, upper=True)
+        self._A = ByColumns(template.A, slice(self._split))
+        self._G = ByColumns(template.A, slice(self._split, None))
+        self._solver.setup(**self._data(template))
+
+    def _data(self, convex: Convex) -> dict[str, Any]:
+        return {
+            "P": self._P.of(convex.P.data / convex.worth),
+            "c": convex.q / convex.worth,
+            "A": self._A.of(convex.A.data),
+            "b": -convex.b[: self._split],
+            "G": self._G.of(convex.A.data),
+            "h_l": -convex.b[self._split :],
+            "h_u": np.full(len(convex.b) - self._split, np.inf),
+        }
+
+    def solve(self, convex: Convex, request: Request) -> Solution:
+        self._solver.update(**self._data(convex))
+        status, result = self._solver.solve(), self._solver.result
+        outcome, info = OUTCOMES.get(status, Outcome.FAILED), result.info
+        if outcome is Outcome.FAILED and all(
+            residual < NEARLY for residual in (info.primal_res, info.dual_res_rel, info.duality_gap_rel)
+        ):
+            outcome = Outcome.SOLVED
+        multipliers = convex.worth * np.concatenate([-result.y, result.z_l])
+        return Solution(outcome, result.x.copy(), multipliers, f"PIQP ended with {status.name}")

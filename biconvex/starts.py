@@ -1,0 +1,116 @@
+"""Where runs begin: the user's values, the last solution, or a draw."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from biconvex.analysis.trees import quote
+from biconvex.arrays import Array, largest
+from biconvex.errors import OptionError
+from biconvex.methods.run import Start
+from biconvex.methods.workspace import Workspace
+
+
+@dataclass(frozen=True, eq=False)
+class _Written:
+    """The very object that a solve left in a variable, and a copy, which shows a change in place."""
+
+    stored: Any
+    copy: Array | None
+
+
+class Starts:
+    """Tells the values that the user set from those that a solve left behind."""
+
+    def __init__(self, space: Workspace) -> None:
+        self._space, self._variables = space, space.program.variables
+        self._given: dict[int, Array] = {}
+        self._written: dict[int, _Written] = {}
+        self._last: tuple[Array, Array | None] | None = None
+
+    def note_solution(self, z: Array, multipliers: Array | None) -> None:
+        self._last = z, multipliers
+        self.note_values()
+
+    def note_values(self) -> None:
+        """The variables' present values are ours, not the user's."""
+        for index, (coordinates, _) in enumerate(self._variables):
+            value = coordinates.read()
+            self._written[index] = _Written(
+                coordinates.variable._value, None if value is None else value.copy()
+            )
+
+    def make(self, count: int, seed: int | None, warm_start: bool | None) -> list[Start]:
+        """The first start keeps all that the user set. So do the others, unless that leaves nothing to draw."""
+        blank, changed = self._space.program.blank(), self._read_user_values()
+        known, multipliers = dict(self._given), None
+        if self._last is not None and (seed is None if warm_start is None else warm_start):
+            z, multipliers = self._last
+            known |= {i: z[columns] for i, (_, columns) in enumerate(self._variables) if i not in changed}
+            if not changed:
+                blank[self._space.program.auxiliary] = z[self._space.program.auxiliary]
+        if changed:
+            multipliers = self._saved_multipliers() if warm_start else None
+        multiplied = {
+            i for i, (_, columns) in enumerate(self._variables) if self._space.everything.pulled[columns[0]]
+        }
+        kept = {} if multiplied <= self._given.keys() else self._given
+        starts = []
+        for number, sequence in enumerate(np.random.SeedSequence(seed or 0).spawn(count)):
+            values = kept if number else known
+            z = self._completed(blank, values, multiplied, number, sequence)
+            starts.append(
+                Start(z, None if number else multipliers, not multiplied <= values.keys(), number, sequence)
+            )
+        return starts
+
+    def _read_user_values(self) -> set[int]:
+        """Which variables the user has set or cleared since the last solve."""
+        changed = set()
+        for index, (coordinates, _) in enumerate(self._variables):
+            value, written = coordinates.read(), self._written.get(index)
+            if (
+                written
+                and written.stored is coordinates.variable._value
+                and np.array_equal(value, written.copy)
+            ):
+                continue
+            changed.add(index)
+            self._given.pop(index, None)
+            if value is not None:
+                if not np.isfinite(value).all():
+                    raise OptionError(f"The value of {quote(coordinates.variable)} is NaN or infinite.")
+                self._given[index] = coordinates.encode(value).astype(float)
+        return changed
+
+    def _saved_multipliers(self) -> Array | None:
+        """From the constraints' dual values, and for the rest from the last solve."""
+        program = self._space.program
+        last = None if self._last is None else self._last[1]
+        result = np.zeros(program.A.shape[0]) if last is None else last.copy()
+        for rows, requirement in zip(program.rows_of[: program.stated], program.requirements, strict=False):
+            if (saved := requirement.multipliers()) is not None:
+                result[rows] = saved
+        return result if np.isfinite(result).all() and result.any() else None
+
+    def _completed(
+        self,
+        blank: Array,
+        values: dict[int, Array],
+        multiplied: set[int],
+        number: int,
+        seed: np.random.SeedSequence,
+    ) -> Array:
+        z, missing = blank.copy(), [index for index in range(len(self._variables)) if index not in values]
+        for index, value in values.items():
+            z[self._variables[index][1]] = value
+        if missing:
+            rng = np.random.default_rng(seed.spawn(1)[0])
+            # Every third start is as large as the data, for solutions that are far from unit size.
+            reach = max(10.0, largest(self._space.program.A.data), largest(blank))
+            spread = min(reach, 1e8) ** rng.random() if number % 3 == 2 else 1.0
+            for index in missing:
+                coordinates, columns = self._variables[index]
+                z[columns] = coordinates.draw(rng, spread if index in multiplied else 1.0)
+        return z

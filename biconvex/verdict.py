@@ -1,0 +1,99 @@
+"""From the point where a run ended to its status, by evaluating the problem as the user wrote it."""
+
+import math
+from collections.abc import Sequence
+
+import cvxpy as cp
+import numpy as np
+
+from biconvex.analysis.trees import quote
+from biconvex.arrays import flat
+from biconvex.compiler.program import Program
+from biconvex.methods.attempt import Ending
+from biconvex.options import Options
+from biconvex.result import Result, Status, Stopped
+
+WHY = {
+    Stopped.TOLERANCE: "The stopping rule was met.",
+    Stopped.ITERATION_LIMIT: "The iteration limit was reached.",
+    Stopped.TIME_LIMIT: "The time limit was reached.",
+    Stopped.INTERRUPTED: "The solve was interrupted.",
+    Stopped.CALLBACK: "The callback stopped the solve.",
+    Stopped.SOLVER_FAILURE: "A convex step failed.",
+    Stopped.STALLED: "The steps made no more progress.",
+    Stopped.DIVERGED: "The variables grew without limit.",
+}
+
+
+def judge(program: Program, objective: cp.Expression, options: Options, ending: Ending) -> Result:
+    """Leaves the variables at the point where the run ended."""
+    program.write(ending.z)
+    value, violations = _evaluate(program, objective)
+    violation = max((amount for _, amount in violations), default=0.0)
+    violated = sorted(
+        (each for each in violations if each[1] > options.feasibility_tolerance), key=lambda each: -each[1]
+    )
+    if violated or not math.isfinite(value):
+        status = Status.INFEASIBLE
+    elif ending.unbounded:
+        status = Status.UNBOUNDED
+    else:
+        status = Status.CONVERGED if ending.stationarity <= options.tolerance else Status.FEASIBLE
+    proved = ending.proved and status is (Status.UNBOUNDED if ending.unbounded else Status.INFEASIBLE)
+    return Result(
+        status=status,
+        value=value,
+        violation=violation,
+        stationarity=ending.stationarity,
+        stopped=ending.stopped,
+        proved=proved,
+        message=_message(status, proved, violated, ending),
+        history=ending.history,
+        violated=tuple(violated),
+        values={each.variable.id: each.decode(ending.z[columns]) for each, columns in program.variables},
+        time=ending.time,
+        solver_time=ending.solver_time,
+    )
+
+
+def best(results: Sequence[Result], sense: float) -> int:
+    """The index of the best result. A converged one wins unless another is clearly better."""
+
+    def rank(result: Result) -> tuple[int, float]:
+        if result.status is Status.INFEASIBLE:
+            return 2 if result.proved else 3, result.violation
+        doubt = 0.0 if result.status is Status.CONVERGED else 1e-5 * max(1.0, abs(result.value))
+        return (0, -result.proved) if result.status is Status.UNBOUNDED else (1, sense * result.value + doubt)
+
+    return min(range(len(results)), key=lambda index: rank(results[index]))
+
+
+def _evaluate(program: Program, objective: cp.Expression) -> tuple[float, list[tuple[cp.Constraint, float]]]:
+    """The objective and each violation. Outside an atom's domain, that domain is what is violated."""
+    with np.errstate(all="ignore"):
+        if outside := program.outside_domain():
+            return math.nan, outside
+        amounts = [(each.constraint, each.violation()) for each in program.requirements]
+        return flat(objective.value).real.item(), [(c, math.inf if math.isnan(v) else v) for c, v in amounts]
+
+
+def _message(
+    status: Status, proved: bool, violated: list[tuple[cp.Constraint, float]], ending: Ending
+) -> str:
+    why = f"{WHY[ending.stopped]} {ending.detail}".strip()
+    if status is Status.CONVERGED:
+        return "The point is feasible and stationary." + (
+            "" if ending.stopped is Stopped.TOLERANCE else f" {why}"
+        )
+    if status is Status.FEASIBLE:
+        return f"The point is feasible, but not shown to be stationary. {why}"
+    if status is Status.UNBOUNDED:
+        if proved:
+            return f"The objective is unbounded. {ending.detail}"
+        return "The objective kept improving at feasible points that grew without limit. That is not a proof."
+    worst = "The objective is not defined at the point."
+    if violated:
+        worst = f"{quote(violated[0][0])} is violated by {violated[0][1]:.3g}."
+    if proved:
+        return f"No feasible point exists: the constraints without products contradict each other. {worst}"
+    return f"No feasible point was found, which does not prove that there is none. {worst} {why}"
