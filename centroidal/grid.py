@@ -106,6 +106,11 @@ class Grid:
         return np.where(self.active, self.footholds[self.contact], swinging)
 
     @property
+    def stance(self) -> np.ndarray:
+        """(M, 3), the nominal foothold from the reference centre of mass."""
+        return self.schedule.position[self.contact] - self.com[self.layout.step + 1]
+
+    @property
     def reach(self) -> np.ndarray:
         """(M, 1). For a limb in swing it is too long to matter."""
         reach = self.schedule.reach[self.layout.limb, None] * np.where(self.active, 1, 100)

@@ -210,13 +210,16 @@ class Model:
         return weight
 
     def _contact_costs(self) -> Iterator[cp.Expression]:
-        """Weight × size² of f, z, τ, each foothold's shift, and the rate of f."""
+        """Weight × size² of f, z, τ, each foothold's shift in the world and from the body, and the rate of f."""
         schedule, layout, data = self.grid.schedule, self.grid.layout, self._data
         yield from squares(layout.dt * schedule.weight("force")[layout.limb], self.force)
         for key, boxed in (("cop", self.soles), ("torque", self.torques)):
             if not boxed.is_zero:
                 yield from squares(layout.dt * schedule.weight(key)[layout.limb], boxed.expression)
         yield from squares(schedule.weight("foothold")[layout.slot_limb, :2], self.shift)
+        if any(weight := schedule.scenario.weights.stance):
+            error = self._in_contact(self.position - self._com_after - data.stance)
+            yield from squares(layout.dt * np.array(weight), error)
         if np.any(schedule.rate_weights):
             limbs = len(schedule.names)
             cell, cells = layout.step * limbs + layout.limb, layout.steps * limbs

@@ -14,10 +14,13 @@ from centroidal.errors import KeyPath, ScenarioError, shorten
 
 # Products of a few numbers of this size are still finite.
 LARGEST = 1e15
+# Invisible, but part of Persian words and of emoji.
+JOINERS = dict.fromkeys((0x200C, 0x200D))
 
 
 def _clean_name(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name) > 100:
+    letters = name.translate(JOINERS)
+    if not letters.strip() or not letters.isprintable() or len(name) > 100:
         raise ScenarioError("a name must be one line of 1 to 100 printable characters")
     return unicodedata.normalize("NFC", name)
 
@@ -112,6 +115,8 @@ def _describe(fault: Mapping[str, Any]) -> str:
             return "is required"
         case "float_type" if isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+(e[-+]?\d+)?", value):
             return f"{shown} has a decimal comma; write {shorten(value.replace(',', '.'))}"
+        case "float_type" if isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d*)?(e[-+]?\d+)?", value):
+            return f"must be a number, not the text {shown}; remove the quotes"
         case "float_type" | "finite_number":
             return f"must be a finite number, not {shown}"
         case "greater_than_equal" if context["ge"] >= 0:

@@ -147,6 +147,7 @@ class Weights(Record):
     cop: Weight2 = (0.0, 0.0)
     torque: NonNegative = 0.0
     foothold: Weight3 = ZERO
+    stance: Weight3 = ZERO
 
     @classmethod
     def for_robot(cls, robot: Robot) -> Self:

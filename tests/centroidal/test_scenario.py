@@ -19,6 +19,8 @@ FAULTS = {
     "dt: must be a finite number, not nan": stand(dt=np.nan),
     "dt: must be a finite number, not True": stand(dt=True),
     "dt: '0,05' has a decimal comma": stand(dt="0,05"),
+    "dt: must be a number, not the text '0.05'; remove the quotes": stand(dt="0.05"),
+    "name: a name must be one line": stand(name="\u200d"),
     "initial.com: has too few entries": stand(initial={"com": [0, 0]}),
     "duration: is shorter than one step": stand(0.01),
     "duration: makes 100,020 steps; the limit is 100,000": stand(5001),
@@ -58,7 +60,7 @@ def test_the_order_of_contacts_waypoints_and_corners_does_not_matter():
     assert Scenario(**trot(contacts=contacts, reference=raw["reference"][::-1])) == Scenario(**raw)
 
 
-@pytest.mark.parametrize("raw", [trot(), biped(), stand(weights={})])
+@pytest.mark.parametrize("raw", [trot(), biped(), stand(weights={}, name="mi\u200ckhaham")])
 def test_a_scenario_comes_back_from_its_dictionary(raw):
     scenario = Scenario(**raw)
     assert Scenario.from_dict(scenario.to_dict()) == scenario
