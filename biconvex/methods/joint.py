@@ -57,7 +57,9 @@ class JointSteps:
         self.run = run
         self.local = run.stage(run.space.everything).at(run.point)
         stage = self.local.stage
-        self.damping = LEAST_DAMPING if stage.curvature[stage.pulled > 0].all() else 1e-2
+        # Damping is not needed where the cost itself curves, or near a known solution.
+        flat = stage.pulled @ (stage.curvature == 0) > stage.pulled.sum() / 2
+        self.damping = 1e-2 if flat and run.now.multipliers is None else LEAST_DAMPING
         self.elastic: Elastic | None = None
         self._newton_failures = self._newton_wait = self._setbacks = self._idle = 0
         self._visited: list[tuple[float, float]] = []
