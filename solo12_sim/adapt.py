@@ -22,7 +22,9 @@ def limbs_of(scenario: centroidal.Scenario) -> tuple[str, ...]:
     limbs, mass = scenario.robot.effectors, scenario.robot.mass
     if len(limbs) != 4 or abs(mass / robot.MASS - 1) > MASS_TOLERANCE:
         count = f"{len(limbs)} limb{'s' * (len(limbs) != 1)}"
-        raise WrongRobotError(f"this is for a robot of {mass:g} kg with {count}; Solo12 has 2.5 kg and 4 legs")
+        raise WrongRobotError(
+            f"this is for a robot of {mass:g} kg with {count}; Solo12 has 2.5 kg and 4 legs"
+        )
     for name, limb in limbs.items():
         if np.any(limb.sole) or limb.max_torque or np.any(limb.torque_range or 0):
             raise WrongRobotError(f"limb {name!r} has a sole or a contact torque; Solo12 has point feet")

@@ -19,16 +19,22 @@ from solo12_sim.targets import Target, interpolate
 
 HORIZON, STEP = 1.0, 0.025
 MAX_ITERATIONS = 10
+# A push may carry the body out of reach of a foot that is down. That foot then drags, which is no reason to
+# give up planning the next step; the weight on `stance` keeps the next footholds near. m.
+REACH = 0.7
+# A bent leg can press about this hard, N. A replan may ask for more only if the whole plan does.
+STRENGTH = 22.0
 # After a push the body must stay level and high, and may take its time to come back: the feet do the work.
 WEIGHTS = {
     "com": (50.0, 50.0, 3000.0),
-    "linear_momentum": 4.0,
+    "linear_momentum": (1.0, 1.0, 10.0),
     "angular_momentum": 1000.0,
     "final_com": (20.0, 20.0, 300.0),
     "final_linear_momentum": 2.0,
     "final_angular_momentum": 100.0,
     "force": 0.001,
-    "foothold": 5.0,
+    "foothold": 0.5,
+    "stance": (200.0, 200.0, 0.0),
 }
 
 
@@ -55,6 +61,7 @@ class ClosedLoopGuide(Guide):
         self._replanner = centroidal.Replanner(
             _regulated(plan, self.course), horizon=HORIZON, dt=max(STEP, plan.scenario.dt), start=plan
         )
+        self._rolled = kinematics.rolling(self.motion, self.course)
         self._in_force, self._window = self.course, self.part(0.0, 0.0)
 
     def targets(self, times: np.ndarray, q: np.ndarray, v: np.ndarray) -> list[Target]:
@@ -64,17 +71,24 @@ class ClosedLoopGuide(Guide):
             self._replan(now, q, v)
         nominal = self.part(now, times[-1])
         com, rotation = self._in_force.com_at(nominal.times), nominal.rotation
-        feet = swing.foot_paths(self._in_force, self.ground, nominal.times, kinematics.tucked_feet(com, rotation))
+        feet = swing.foot_paths(
+            self._in_force, self.ground, nominal.times, kinematics.tucked_feet(com, rotation)
+        )
+        feet += self._rolled[np.round(nominal.times / KNOT).astype(int)]
         feet += self._redirection(feet, nominal.times, now)
         self._window = kinematics.pose(nominal.times, com, rotation, feet, nominal.knees)
-        return targets.sample(self._in_force, self._window, times)
+        return targets.sample(self._in_force, self._window, self.feedback, times)
 
     def _replan(self, now: float, q: np.ndarray, v: np.ndarray) -> None:
         scenario = self.plan.scenario
         # On the course's clock, the forces of the step at `now` began half a step ago.
         began, step = now - scenario.dt / 2, max(STEP, scenario.dt)
-        result = self._replanner.replan(now, self._state(now, began, step, q, v), max_iterations=MAX_ITERATIONS)
-        self.replans.append(Replanning(now, result.ok, result.iterations, result.elapsed, result.reason or ""))
+        result = self._replanner.replan(
+            now, self._state(now, began, step, q, v), max_iterations=MAX_ITERATIONS
+        )
+        self.replans.append(
+            Replanning(now, result.ok, result.iterations, result.elapsed, result.reason or "")
+        )
         if result.ok:
             footsteps = _moved(self.course.footsteps, self._replanner.footholds)
             self._in_force = replace(adapt.course_of(result.plan, footsteps), start=began + step / 2)
@@ -95,7 +109,7 @@ class ClosedLoopGuide(Guide):
 
     def _contact_points(self, now: float, q: np.ndarray) -> dict[str, np.ndarray]:
         """The point of the surface under each stance foot."""
-        points, centres = {}, robot.foot_positions(q)
+        points, centres = {}, robot.foot_positions(q) - self._rolled[round(now / KNOT)]
         for leg, index in enumerate(self.course.stance_at(np.array([now]))[0]):
             if index >= 0:
                 step = self.course.footsteps[leg][index]
@@ -123,7 +137,9 @@ def _path_at(time: float, times: np.ndarray, path: np.ndarray) -> tuple[np.ndarr
 
 
 def _moved(footsteps: Footsteps, footholds: np.ndarray) -> Footsteps:
-    return tuple(tuple(replace(step, position=footholds[step.contact]) for step in steps) for steps in footsteps)
+    return tuple(
+        tuple(replace(step, position=footholds[step.contact]) for step in steps) for steps in footsteps
+    )
 
 
 def _regulated(plan: centroidal.Plan, course: Course) -> centroidal.Scenario:
@@ -136,6 +152,12 @@ def _regulated(plan: centroidal.Plan, course: Course) -> centroidal.Scenario:
             contact = contact.replace(position=foothold, region=np.array(contact.region) - shift)
         contacts.append(contact)
     momenta = course.momenta * scenario.robot.mass / robot.MASS
+    strength = max(STRENGTH, np.linalg.norm(course.force, axis=2).max())
+    limbs = {
+        name: limb.replace(reach=REACH, max_force=min(strength, limb.max_force or np.inf), weights={})
+        for name, limb in scenario.robot.effectors.items()
+    }
+    scenario = scenario.replace(robot=scenario.robot.replace(effectors=limbs))
     return scenario.replace(contacts=contacts, weights=WEIGHTS, via_points=()).with_reference(
         com=course.com, linear_momentum=momenta[:, :3], angular_momentum=momenta[:, 3:]
     )

@@ -1,46 +1,26 @@
 """The whole-body controller: a state and a target in, joint torques out. It knows no simulator.
 
-    wrench = planned wrench + feedback on centre of mass, orientation and momentum
-    f      = the forces inside the friction pyramids that come nearest to that wrench
-    τ      = inverse dynamics − Jᵀ f + Jᵀ (foot impedance) + joint PD
+wrench = planned wrench + feedback on centre of mass, orientation and momentum
+f      = the forces inside the friction pyramids that come nearest to that wrench
+τ      = inverse dynamics − Jᵀ f + Jᵀ (foot impedance) + joint PD
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 import pinocchio as pin
 from scipy.optimize import nnls
 
 from solo12_sim import robot
+from solo12_sim.feedback import GAINS, skew
 from solo12_sim.targets import Support, Target
 
-# The robot's inertia with its joints locked, standing, kg·m².
-LOCKED_INERTIA = np.array([0.0300, 0.0515, 0.0681])
 # b @ (a @ _SKEW).reshape(3, 3) is a × b, several times quicker than np.cross.
-_SKEW = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
-
-
-@dataclass(frozen=True)
-class Gains:
-    """One set serves every motion."""
-
-    com: float = 200.0  # 1/s²
-    linear_momentum: float = 25.0  # 1/s
-    orientation: float = 25.0  # N·m/rad
-    angular_momentum: float = 1.5  # N·m·s/rad, on I⁻¹Δk
-    moment_scale: float = 5.0  # 1/m: a moment's error against a force's in the QP
-    planned_force: float = 0.03  # the QP's pull towards the planned forces
-    foot: float = 100.0  # N/m
-    foot_damping: float = 2.0  # N·s/m
-    joint: float = 3.0  # N·m/rad
-    joint_damping: float = 0.1  # N·m·s/rad
+_SKEW = skew(np.eye(3)).mT.reshape(3, 9)
 
 
 class Controller:
     """Call `torque` once a tick. `com`, `momentum`, `rotation` and `feet` then hold what it measured."""
 
-    def __init__(self, gains: Gains = Gains()):  # noqa: B008 (Gains is frozen)
-        self.gains = gains
+    def __init__(self) -> None:
         self._model = robot.model()
         self._data = self._model.createData()
         self._frames = [self._model.getFrameId(name) for name in robot.FEET]
@@ -51,19 +31,19 @@ class Controller:
 
     def torque(self, q: np.ndarray, v: np.ndarray, target: Target) -> np.ndarray:
         """The joint torques (12,) wanted in the state (q, v), before `clip`."""
-        gains, support = self.gains, target.support
+        support = target.support
         self._measure(q, v)
         # What each leg exerts at its foot's centre: force, then moment.
         exerted = np.zeros((4, 6))
         # A stance foot is left where it landed: pulling it elsewhere would drag the base off its course.
         swinging = support.swinging
-        exerted[:, :3] = gains.foot * swinging * (target.feet - self.feet)
-        exerted[:, :3] += gains.foot_damping * (target.foot_velocities - self._jacobians[:, :3] @ v)
+        exerted[:, :3] = GAINS.foot * swinging * (target.feet - self.feet)
+        exerted[:, :3] += GAINS.foot_damping * (target.foot_velocities - self._jacobians[:, :3] @ v)
         wrench = self._wrench(target)
         if len(support.legs):
             exerted[support.legs] -= self._contact_wrenches(wrench, target)
-        joints = gains.joint * swinging.ravel() * (target.angles - q[7:])
-        joints += gains.joint_damping * (target.rates - v[6:])
+        joints = GAINS.joint * swinging.ravel() * (target.angles - q[7:])
+        joints += GAINS.joint_damping * (target.rates - v[6:])
         return target.torque + joints + (exerted.ravel() @ self._jacobians.reshape(24, 18))[6:]
 
     def _measure(self, q: np.ndarray, v: np.ndarray) -> None:
@@ -77,27 +57,23 @@ class Controller:
         self.rotation = data.oMi[1].rotation
 
     def _wrench(self, target: Target) -> np.ndarray:
-        gains, rotation = self.gains, self.rotation
-        missing = target.momentum - self.momentum
-        turn = pin.log3(target.rotation @ rotation.T)
-        spin = rotation @ (missing[3:] @ rotation / LOCKED_INERTIA)
-        force = robot.MASS * gains.com * (target.com - self.com) + gains.linear_momentum * missing[:3]
-        moment = gains.orientation * turn + gains.angular_momentum * spin
-        return target.wrench + np.concatenate([force, moment])
+        turn = pin.log3(target.rotation @ self.rotation.T)
+        error = np.concatenate([target.com - self.com, turn, target.momentum - self.momentum])
+        return target.wrench + target.feedback @ error
 
     def _contact_wrenches(self, wrench: np.ndarray, target: Target) -> np.ndarray:
         """The ground's force on each stance foot, and its moment about the foot's centre (n, 6).
 
         A force is a nonnegative sum of its pyramid's edges, so the QP is a nonnegative least squares.
         """
-        gains, support = self.gains, target.support
+        support = target.support
         if support is not self._support:
             self._prepare(support)
         levers = self.feet[support.legs] - robot.FOOT_RADIUS * support.normals - self.com
         moments = support.edges @ (levers @ _SKEW).reshape(-1, 3, 3)
-        self._matrix[3:6] = gains.moment_scale * moments.reshape(-1, 3).T
-        planned = gains.planned_force * target.force[support.legs].ravel()
-        wanted = np.concatenate([wrench[:3], gains.moment_scale * wrench[3:], planned])
+        self._matrix[3:6] = GAINS.moment_scale * moments.reshape(-1, 3).T
+        planned = GAINS.planned_force * target.force[support.legs].ravel()
+        wanted = np.concatenate([wrench[:3], GAINS.moment_scale * wrench[3:], planned])
         amounts = nnls(self._matrix, wanted, maxiter=500)[0]
         return (amounts.reshape(-1, 1, 4) @ self._edge_wrenches)[:, 0]
 
@@ -109,7 +85,7 @@ class Controller:
         self._matrix[:3] = edges.reshape(-1, 3).T
         for foot in range(count):
             block = np.s_[6 + 3 * foot : 9 + 3 * foot, 4 * foot : 4 * foot + 4]
-            self._matrix[block] = self.gains.planned_force * edges[foot].T
+            self._matrix[block] = GAINS.planned_force * edges[foot].T
         about_centre = np.cross(-robot.FOOT_RADIUS * support.normals[:, None], edges)
         self._edge_wrenches = np.concatenate([edges, about_centre], axis=2)
 

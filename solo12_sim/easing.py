@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from solo12_sim import legs, robot
 from solo12_sim.course import Course
+from solo12_sim.feedback import skew
 from solo12_sim.kinematics import KNOT, Motion
 from solo12_sim.targets import interpolate
 
@@ -48,7 +49,7 @@ def ease(course: Course, motion: Motion) -> Course | None:
     # The variables are changes from the course; the moment is linearised about it.
     df, dr, dl, dk = cp.Variable(planned.shape), *(cp.Variable(course.com.shape) for _ in range(3))
     force, local = planned + df, _each(axes, planned + df)
-    moment = _each(_skew(footholds - course.com[step]), df) + _each(_skew(planned), dr[step])
+    moment = _each(skew(footholds - course.com[step]), df) + _each(skew(planned), dr[step])
     torque = np.clip(free, -USABLE_TORQUE / 2, USABLE_TORQUE / 2) - _each(arms, force)
     grip = cp.multiply(friction, local[:, 2:])
     constraints = [
@@ -60,7 +61,9 @@ def ease(course: Course, motion: Motion) -> Course | None:
         *(sign * torque <= USABLE_TORQUE for sign in (1, -1)),
         dr[step, 2] >= np.minimum(footholds[:, 2] + LOWEST - course.com[step, 2], -1e-3),
     ]
-    cost = COM_WEIGHT * cp.sum_squares(dr) + SPIN_WEIGHT * cp.sum_squares(dk) + FORCE_WEIGHT * cp.sum_squares(df)
+    cost = (
+        COM_WEIGHT * cp.sum_squares(dr) + SPIN_WEIGHT * cp.sum_squares(dk) + FORCE_WEIGHT * cp.sum_squares(df)
+    )
     problem = cp.Problem(cp.Minimize(cost), constraints)
     try:
         problem.solve(solver=cp.PIQP, canon_backend=cp.SCIPY_CANON_BACKEND)
@@ -85,8 +88,3 @@ def _torque_map(course: Course, motion: Motion, times: np.ndarray) -> tuple[np.n
 def _each(matrices: np.ndarray, rows: cp.Expression) -> cp.Expression:
     """Each matrix (n, 3, 3) times its own row (n, 3)."""
     return cp.vstack([cp.sum(cp.multiply(matrices[:, i], rows), axis=1) for i in range(3)]).T
-
-
-def _skew(vectors: np.ndarray) -> np.ndarray:
-    """The matrices (n, 3, 3) of the cross products with the vectors (n, 3), on the left."""
-    return np.cross(np.eye(3), vectors[:, None])

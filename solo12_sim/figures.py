@@ -29,7 +29,9 @@ def momentum(log: Log, plan: centroidal.Plan, pushes: Spans) -> bytes:
         for row, name in enumerate("xyz"):
             panel = axes[row, column]
             panel.plot(log.time, measured[:, row], color=MEASURED, linewidth=1.2, label="simulated")
-            panel.plot(plan.time, planned[:, row], color=PLANNED, linewidth=1.2, linestyle="--", label="planned")
+            panel.plot(
+                plan.time, planned[:, row], color=PLANNED, linewidth=1.2, linestyle="--", label="planned"
+            )
             panel.set_ylabel(name, rotation=0)
             _widen(panel, least_span)
     return _png(figure, axes[0, 0])
@@ -95,7 +97,9 @@ def _widen(panel: Any, least_span: float) -> None:
 
 def _png(figure: Figure, legend_of: Any = None) -> bytes:
     if legend_of is not None:
-        figure.legend(*legend_of.get_legend_handles_labels(), loc="outside upper right", ncols=5, frameon=False)
+        figure.legend(
+            *legend_of.get_legend_handles_labels(), loc="outside upper right", ncols=5, frameon=False
+        )
     stream = io.BytesIO()
     figure.savefig(stream, format="png", dpi=110)
     return stream.getvalue()

@@ -3,7 +3,7 @@
 import numpy as np
 
 import centroidal
-from solo12_sim import adapt, easing, kinematics, robot, targets
+from solo12_sim import adapt, easing, feedback, kinematics, robot, targets
 from solo12_sim.ground import Ground
 from solo12_sim.kinematics import KNOT, Motion
 from solo12_sim.targets import Target, interpolate
@@ -34,6 +34,13 @@ class Guide:
                 break
             self.course, self.eased = course, True
             self.motion = kinematics.optimise(course, ground, times, target)
+        self.feedback = feedback.regulator(
+            KNOT,
+            self.motion.rotation.as_matrix(),
+            self.motion.knees_and_feet()[1] - self.course.com_at(times)[:, None] - [0, 0, robot.FOOT_RADIUS],
+            self.course.stance_at(times) >= 0,
+            self.course.force_at(times).sum(axis=1),
+        )
 
     def initial_state(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the robot starts: (q, v)."""
@@ -41,7 +48,9 @@ class Guide:
 
     def targets(self, times: np.ndarray, q: np.ndarray, v: np.ndarray) -> list[Target]:
         """The targets at `times`, given the state at the first of them, which open loop ignores."""
-        return targets.sample(self.course, self.part(times[0], times[-1]), times, weight_only=self.weight_only)
+        return targets.sample(
+            self.course, self.part(times[0], times[-1]), self.feedback, times, weight_only=self.weight_only
+        )
 
     def angular_momentum(self) -> np.ndarray:
         """The whole-body motion's angular momentum (N+1, 3) at the plan's states."""

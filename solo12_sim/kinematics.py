@@ -89,7 +89,7 @@ def optimise(course: Course, ground: Ground, times: np.ndarray, target: Rotation
         excess = robot.momentum(*motion.halfway())[:, 3:] - planned
         turn = _orientation_step(motion.rotation, target, excess, weight)
         rotation = Rotation.from_rotvec(turn) * motion.rotation
-        motion = pose(times, com, rotation, feet + _rolling(motion, course, stance), motion.knees)
+        motion = pose(times, com, rotation, feet + rolling(motion, course), motion.knees)
     return motion
 
 
@@ -98,7 +98,9 @@ def tucked_feet(com: np.ndarray, rotation: Rotation) -> np.ndarray:
     return com[:, None] + TUCKED @ rotation.as_matrix().mT
 
 
-def pose(times: np.ndarray, com: np.ndarray, rotation: Rotation, feet: np.ndarray, knees: np.ndarray) -> Motion:
+def pose(
+    times: np.ndarray, com: np.ndarray, rotation: Rotation, feet: np.ndarray, knees: np.ndarray
+) -> Motion:
     """The configurations with these centres of mass, orientations and feet, as far as the joints allow."""
     matrices = rotation.as_matrix()
     q = np.hstack([com + 0.024 * matrices[:, :, 2], rotation.as_quat(), np.zeros((len(com), 12))])
@@ -118,21 +120,26 @@ def _awkwardness(motion: Motion, feet: np.ndarray, ground: Ground) -> float:
     return round(crowding + 0.2 * np.linalg.norm(reached - feet, axis=2).max(), 3)
 
 
-def _rolling(motion: Motion, course: Course, stance: np.ndarray) -> np.ndarray:
-    """How far each round foot (n, 4, 3) has rolled from where it landed. A swing takes that back."""
+def rolling(motion: Motion, course: Course) -> np.ndarray:
+    """How far each round foot (n, 4, 3) is from its foothold as it rolls. A swing takes that back.
+
+    A foot lands a few millimetres short, so that on average it has the plan's lever, which is measured from
+    the centre of mass one step later. Otherwise every stance would add a moment of the same sign.
+    """
     knees, feet = motion.knees_and_feet()
-    shins = (feet - knees) / robot.SEGMENT
-    turns = np.cross(shins[:-1], shins[1:])
-    rolled = np.zeros_like(feet)
+    shins, stance = (feet - knees) / robot.SEGMENT, course.stance_at(motion.times)
+    turned = np.cumsum(np.cross(np.concatenate([shins[:1], shins[:-1]]), shins), axis=0)
+    ahead = course.dt * course.momentum_at(motion.times)[:, :3] / robot.MASS
+    rolled, knots = np.zeros_like(feet), np.arange(len(feet))
     for leg, steps in enumerate(course.footsteps):
-        index = stance[:, leg]
-        for run in np.split(np.arange(len(index)), np.flatnonzero(np.diff(index)) + 1):
-            if index[run[0]] >= 0:
-                normal = steps[index[run[0]]].frame[:, 2]
-                angle = np.cumsum(turns[run[:-1], leg], axis=0)
-                rolled[run[1:], leg] = robot.FOOT_RADIUS * np.cross(angle, normal)
-            elif run[0] > 0:
-                rolled[run, leg] = np.outer(np.linspace(1, 0, len(run)), rolled[run[0] - 1, leg])
+        down = knots[stance[:, leg] >= 0]
+        if len(down):
+            for run in np.split(down, np.flatnonzero(np.diff(stance[down, leg])) + 1):
+                angle = turned[run, leg] - turned[run, leg].mean(axis=0)
+                frame = steps[stance[run[0], leg]].frame
+                lead = frame[:, :2] @ (ahead[run].mean(axis=0) @ frame[:, :2])
+                rolled[run, leg] = robot.FOOT_RADIUS * np.cross(angle, frame[:, 2]) - lead
+            rolled[:, leg] = np.transpose([np.interp(knots, down, axis) for axis in rolled[down, leg].T])
     return rolled
 
 
@@ -146,7 +153,9 @@ def _moment_weights(feet: np.ndarray, down: np.ndarray) -> np.ndarray:
     return weight
 
 
-def _orientation_step(rotation: Rotation, target: Rotation, excess: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _orientation_step(
+    rotation: Rotation, target: Rotation, excess: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
     """The turns (n, 3), in world axes, that minimise the linearised cost. The first knot stays."""
     count = len(excess)
     matrices = rotation[1:].as_matrix()

@@ -38,7 +38,9 @@ def knees_and_feet(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def jacobians(angles: np.ndarray) -> np.ndarray:
     """The derivative (..., 4, 3, 3) of each foot's centre by its leg's angles (..., 4, 3)."""
     knees, feet = knees_and_feet(angles)
-    outwards = np.stack([np.zeros_like(angles[..., 0]), np.cos(angles[..., 0]), np.sin(angles[..., 0])], axis=-1)
+    outwards = np.stack(
+        [np.zeros_like(angles[..., 0]), np.cos(angles[..., 0]), np.sin(angles[..., 0])], axis=-1
+    )
     columns = (
         np.cross([1.0, 0.0, 0.0], feet - HIPS),
         np.cross(outwards, feet - HIPS),

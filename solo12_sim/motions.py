@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any
 
 import centroidal
-from centroidal import Phase, Segment, Stairs, Stones
+from centroidal import Patch, Phase, Segment, Stairs, Stones
 from solo12_sim.errors import SimulationError
 from solo12_sim.options import MOTIONS, STEP_HEIGHTS, check_range
 
@@ -44,8 +44,16 @@ def _stairs(height: float) -> Keys:
     return _from_rest(climb, terrain=Stairs(steps=3, height=height))
 
 
+def _trot() -> Keys:
+    # Footholds may move far, which leaves closed loop room to step with a push.
+    yard = Patch(corners=[(-1.5, -1.5, 0), (2.5, -1.5, 0), (2.5, 1.5, 0), (-1.5, 1.5, 0)])
+    return _from_rest(Segment(gait="trot", duration=2.5, velocity=0.3), leeway=1.0, terrain=[yard])
+
+
 def _bound() -> Keys:
-    return _from_rest(Segment(gait="bound", duration=7.5, velocity=0.2, duty=0.5, pitch=0.26, spread=(0.8, 1)))
+    # The legs add to the body's rocking, which comes to 15°. Dearer forces keep the torques in their limit.
+    rocking = Segment(gait="bound", duration=7.5, velocity=0.2, duty=0.5, pitch=0.21, spread=(0.7, 1))
+    return _from_rest(rocking, weights={"defaults": True, "force": 0.02})
 
 
 def _stones() -> Keys:
@@ -67,7 +75,7 @@ def _mixed() -> Keys:
 
 _OTHERS: dict[str, Callable[[], Keys]] = {
     "walk": lambda: _from_rest(Segment(gait="walk", duration=2.5, velocity=0.12)),
-    "trot": lambda: _from_rest(Segment(gait="trot", duration=2.5, velocity=0.3)),
+    "trot": _trot,
     "bound": _bound,
     "stones": _stones,
     "jump": lambda: _from_rest(Segment(gait="jump", flight=0.25)),

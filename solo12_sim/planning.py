@@ -18,7 +18,9 @@ def resolve(source: Source) -> centroidal.Scenario | centroidal.Plan:
     if isinstance(source, centroidal.Scenario | centroidal.Plan):
         return source
     if not isinstance(source, str | os.PathLike):
-        raise SimulationError(f"expected a motion's name, a path, a Scenario or a Plan, not {type(source).__name__}")
+        raise SimulationError(
+            f"expected a motion's name, a path, a Scenario or a Plan, not {type(source).__name__}"
+        )
     path = Path(source)
     if isinstance(source, str) and not os.path.isfile(path) and source.isidentifier():
         return motions.scenario(source)
@@ -35,7 +37,9 @@ def feasible_plan(source: Source, alternations: int = 0) -> centroidal.Plan:
     plan = _checked(given if isinstance(given, centroidal.Plan) else centroidal.Planner(scenario).solve())
     for _ in range(alternations):
         momentum = Guide(plan, build_ground(plan)).angular_momentum()
-        plan = _checked(centroidal.Planner(scenario.with_reference(angular_momentum=momentum)).solve(start=plan))
+        plan = _checked(
+            centroidal.Planner(scenario.with_reference(angular_momentum=momentum)).solve(start=plan)
+        )
     return plan
 
 

@@ -5,7 +5,7 @@ FL, FR, HL, HR. A velocity v has 18, with the base's linear and angular parts in
 """
 
 from functools import cache
-from importlib.metadata import distribution
+from importlib.metadata import distributions
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,8 @@ JOINTS = tuple(f"{leg}_{joint}" for leg in LEGS for joint in ("HAA", "HFE", "KFE
 FEET = tuple(f"{leg}_FOOT" for leg in LEGS)
 
 MASS = 2.5
+LOCKED_INERTIA = np.array([0.0300, 0.0515, 0.0681])
+"""About the centre of mass, standing with the joints locked, kg·m²."""
 TICK = 1e-3
 """The period of the controller and of the physics, s."""
 # The URDF's own limits are placeholders; these are the hardware's.
@@ -35,12 +37,14 @@ LEG_OFFSET = 0.05945
 """How far outside its HAA axis a leg's plane lies, m."""
 
 
+@cache
 def urdf_path() -> Path:
     """Where example-robot-data keeps the model. The package has no Python module to ask."""
-    for file in distribution("example-robot-data").files or ():
-        if file.parts[-3:] == ("solo_description", "robots", "solo12.urdf"):
-            return Path(str(file.locate()))
-    raise SimulationError("example-robot-data is installed, but its solo12.urdf is missing; reinstall it")
+    for package in distributions(name="example-robot-data"):
+        for file in package.files or ():
+            if file.parts[-3:] == ("solo_description", "robots", "solo12.urdf"):
+                return Path(str(file.locate()))
+    raise SimulationError("the robot's model was not found; install it with: pip install example-robot-data")
 
 
 @cache
@@ -61,7 +65,9 @@ def centre_of_mass(q: np.ndarray) -> np.ndarray:
 def momentum(q: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Linear and angular momentum (n, 6) about the centre of mass, in world axes."""
     solo, data = model(), model().createData()
-    return np.array([pin.computeCentroidalMomentum(solo, data, *row).vector for row in zip(q, v, strict=True)])
+    return np.array(
+        [pin.computeCentroidalMomentum(solo, data, *row).vector for row in zip(q, v, strict=True)]
+    )
 
 
 def inverse_dynamics(q: np.ndarray, v: np.ndarray, a: np.ndarray, gravity: float) -> np.ndarray:

@@ -56,19 +56,19 @@ class Rollout:
     guide: Guide
     pushes: Sequence[Push] = ()
     delay: int = 0
-    gains: controller.Gains = field(default_factory=controller.Gains)
     real_time: bool = False
     fall: tuple[float, str] | None = field(default=None, init=False)
 
     def run(self, progress: Callable[[float], None]) -> Log:
         """Simulate to the guide's end, or until the robot falls; `fall` then has the time and the cause."""
-        self._control = controller.Controller(self.gains)
+        self._control = controller.Controller()
         self._pending: deque[np.ndarray] = deque(maxlen=self.delay + 1)
         self._rows: list[tuple] = []
         self._began = clock.monotonic()
         self.simulator.reset(*self.guide.initial_state())
         times = TICK * np.arange(round(self.guide.end / TICK) + 1)
         chunks = []
+        progress(0.0)
         for first in range(0, len(times), self.guide.period):
             self._follow(times[first : first + self.guide.period])
             chunks.append([np.array(column) for column in zip(*self._rows, strict=True)])

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from solo12_sim import camera
 from solo12_sim.closed_loop import Replanning
 from solo12_sim.ground import Ground
 from solo12_sim.metrics import Failure
-from solo12_sim.options import Push, check_range
+from solo12_sim.options import FILES, Progress, Push, check_range
 from solo12_sim.rollout import Log
 
 FRAME_RATE = 20
@@ -77,7 +77,7 @@ class Run:
         folder: str | os.PathLike[str],
         *,
         animation: bool = True,
-        progress: Callable[[str, float], None] | None = None,
+        progress: Progress | None = None,
     ) -> Path:
         """Write `plan.npz`, `log.npz`, `metrics.json` and `report.html`, and return the report's path."""
         from solo12_sim import report  # matplotlib is slow to import, and only the report needs it
@@ -87,16 +87,16 @@ class Run:
         tell("report", 0.0)
         # All that is slow comes before the first write, so that an interrupt leaves an earlier run whole.
         page = report.page(str(self), self.metrics, self.plan, self.log, self._replans, movie)
-        folder = Path(folder)
-        self.plan.save(folder / "plan.npz")
-        with centroidal.atomic_write(folder / "log.npz") as stream:
+        plan, log, metrics, html = (Path(folder) / name for name in FILES)
+        self.plan.save(plan)
+        with centroidal.atomic_write(log) as stream:
             np.savez(stream, **{key: getattr(self.log, key) for key in ("time", "q", "v", "torque")})
-        for name, text in (("metrics.json", json.dumps(self.metrics, indent=2) + "\n"), ("report.html", page)):
-            with centroidal.atomic_write(folder / name) as stream:
+        for path, text in ((metrics, json.dumps(self.metrics, indent=2) + "\n"), (html, page)):
+            with centroidal.atomic_write(path) as stream:
                 stream.write(text.encode())
-        return folder / "report.html"
+        return html
 
-    def _animation(self, size: tuple[int, int], progress: Callable[[str, float], None]) -> bytes:
+    def _animation(self, size: tuple[int, int], progress: Progress) -> bytes:
         end = self.log.time[-1]
         times = np.linspace(0.0, end, min(max(round(end * FRAME_RATE), 1), MAX_FRAMES) + 1)
         frames = []

@@ -26,7 +26,10 @@ def decorate(simulator: Simulator, ground: Ground, path: np.ndarray) -> None:
     around = np.stack(np.meshgrid(reach, reach), axis=-1).reshape(-1, 2)
     cells = np.unique((cells[:, None] + around).reshape(-1, 2), axis=0)
     squares = TILE * (np.pad(cells, ((0, 0), (0, 1)))[:, None] + _SQUARE) + [0.0, 0.0, ground.floor]
-    for shade, tiles in ((1.0, squares[cells.sum(axis=1) % 2 == 0]), (DARK_TILE, squares[cells.sum(axis=1) % 2 == 1])):
+    for shade, tiles in (
+        (1.0, squares[cells.sum(axis=1) % 2 == 0]),
+        (DARK_TILE, squares[cells.sum(axis=1) % 2 == 1]),
+    ):
         _draw(client, list(tiles), shade, FLOOR)
         _draw(client, [piece for block in ground.blocks for piece in _on_top(block, tiles)], shade, BLOCK)
     _draw(client, [side for block in ground.blocks for side in _sides(block)], 0.9, BLOCK)
@@ -50,7 +53,9 @@ def _cut(polygon: np.ndarray, level: np.ndarray) -> np.ndarray:
     kept = []
     for i in range(len(polygon)):
         if level[i - 1] * level[i] < 0:
-            kept.append(polygon[i - 1] + level[i - 1] / (level[i - 1] - level[i]) * (polygon[i] - polygon[i - 1]))
+            kept.append(
+                polygon[i - 1] + level[i - 1] / (level[i - 1] - level[i]) * (polygon[i] - polygon[i - 1])
+            )
         if level[i] >= 0:
             kept.append(polygon[i])
     return np.reshape(kept, (-1, 3))

@@ -64,9 +64,11 @@ class Simulator:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
         if bullet.isConnected(**self._on):
             bullet.disconnect(**self._on)
+        elif isinstance(error, bullet.error):
+            raise SimulationError("the viewer was closed before the motion ended") from None
 
     def reset(self, q: np.ndarray, v: np.ndarray) -> None:
         """Place the robot. Used for the start and for drawing, never while it tracks."""

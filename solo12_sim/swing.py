@@ -51,7 +51,9 @@ def foot_paths(course: Course, ground: Ground, times: np.ndarray, tucked: np.nda
     return paths
 
 
-def _swing(before: Footstep, after: Footstep, course: Course, ground: Ground, times: np.ndarray) -> np.ndarray:
+def _swing(
+    before: Footstep, after: Footstep, course: Course, ground: Ground, times: np.ndarray
+) -> np.ndarray:
     """The gentlest curve that clears the ground, or else the one that comes nearest to doing so."""
     start, goal, duration = centre(before), centre(after), after.start - before.end
     probe = np.linspace(0.0, 1.0, 41)
@@ -75,5 +77,7 @@ def _curve(
     start: np.ndarray, goal: np.ndarray, peak: float, pauses: tuple[float, ...], s: np.ndarray
 ) -> np.ndarray:
     points = start + smooth_step((s - pauses[0]) / (1 - sum(pauses)))[:, None] * (goal - start)
-    points[:, 2] = start[2] + (peak - start[2]) * smooth_step(2 * s) + (goal[2] - peak) * smooth_step(2 * s - 1)
+    points[:, 2] = (
+        start[2] + (peak - start[2]) * smooth_step(2 * s) + (goal[2] - peak) * smooth_step(2 * s - 1)
+    )
     return points

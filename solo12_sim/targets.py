@@ -48,6 +48,7 @@ class Target(NamedTuple):
     feet: np.ndarray
     foot_velocities: np.ndarray
     wrench: np.ndarray
+    feedback: np.ndarray
     force: np.ndarray
     torque: np.ndarray
     support: Support
@@ -58,8 +59,13 @@ def interpolate(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.
     return make_interp_spline(knots, values, k=1)(np.clip(times, knots[0], knots[-1]))
 
 
-def sample(course: Course, motion: Motion, times: np.ndarray, *, weight_only: bool = False) -> list[Target]:
-    """The targets at `times`. With `weight_only`, the planned forces give way to an equal share of the weight."""
+def sample(
+    course: Course, motion: Motion, feedback: np.ndarray, times: np.ndarray, *, weight_only: bool = False
+) -> list[Target]:
+    """The targets at `times`. `feedback` has the regulator's matrix for each knot from time zero.
+
+    With `weight_only`, the planned forces give way to an equal share of the weight.
+    """
     # Forces are held for a tick, so they are taken at its middle.
     held = times + robot.TICK / 2
     q, v = motion.halfway()
@@ -83,6 +89,7 @@ def sample(course: Course, motion: Motion, times: np.ndarray, *, weight_only: bo
         interpolate(times, knots, feet),
         interpolate(times, middles, np.diff(feet, axis=0) / KNOT),
         wrench,
+        feedback[np.round(held / KNOT).astype(int)],
         force,
         interpolate(held, knots[1:-1], motion.free_torques(course.gravity)),
         _supports(course, stance),

@@ -1,6 +1,6 @@
 """The whole pipeline: plan, whole-body motion, simulation, verdict."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -11,7 +11,7 @@ from solo12_sim.closed_loop import ClosedLoopGuide, Replanning
 from solo12_sim.errors import SimulationError
 from solo12_sim.guide import Guide
 from solo12_sim.metrics import Failure
-from solo12_sim.options import Push, check_range
+from solo12_sim.options import Progress, Push, check_range
 from solo12_sim.robot import TICK
 from solo12_sim.rollout import Log, Rollout
 from solo12_sim.run import Run
@@ -30,7 +30,7 @@ def track(
     alternations: int = 0,
     weight_only: bool = False,
     gui: bool = False,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Run:
     """Simulate Solo12 following a motion. A fall raises nothing: see `Run.ok` and `Run.failure`.
 
@@ -86,7 +86,9 @@ def track(
         "pushes": [asdict(push) | {"impulse": push.impulse} for push in pushes],
         "replanning": _replanning(replans) if mpc else None,
     }
-    return Run(plan, log if rollout.fall else log.until(plan.time[-1]), figures, failure, pushes, replans, ground)
+    return Run(
+        plan, log if rollout.fall else log.until(plan.time[-1]), figures, failure, pushes, replans, ground
+    )
 
 
 def _checked_pushes(pushes: Iterable[Push], end: float) -> tuple[Push, ...]:
@@ -95,7 +97,9 @@ def _checked_pushes(pushes: Iterable[Push], end: float) -> tuple[Push, ...]:
         if not isinstance(push, Push):
             raise SimulationError(f"a push must be a solo12_sim.Push, not {push!r}")
         if push.time >= end:
-            raise SimulationError(f"the push at {push.time:g} s comes after the motion, which ends at {end:g} s")
+            raise SimulationError(
+                f"the push at {push.time:g} s comes after the motion, which ends at {end:g} s"
+            )
     return checked
 
 

@@ -1,0 +1,63 @@
+"""Closed loop against open loop: long runs, and the hardest sideways push that a trotting Solo12 survives."""
+
+from functools import partial
+
+import numpy as np
+
+import centroidal
+import solo12_sim
+from benchmarks.report import progress, table
+from benchmarks.tracking import HEADER, plan_of, row
+
+# The trot's cycle, and the start of its second, s. Half a cycle later it is its own mirror image, so
+# pushes to the left over a whole cycle stand for pushes to the right as well.
+CYCLE, FIRST_PUSH, PHASES = 0.5, 0.75, 8
+PUSH_DURATION = 0.1
+# The impulse rises by the first of these until the robot fails, then from the last success by the second, N·s.
+RUNGS = (0.5, 0.1)
+
+
+def survives(plan: centroidal.Plan, time: float, impulse: float, mpc: bool) -> bool:
+    """Whether the robot does not fall, and ends at rest on its four feet, wherever that is."""
+    push = solo12_sim.Push(time, (0.0, impulse / PUSH_DURATION, 0.0), PUSH_DURATION)
+    return solo12_sim.track(plan, mpc=mpc, pushes=[push]).metrics["standing"]
+
+
+def largest_impulse(plan: centroidal.Plan, time: float, mpc: bool) -> float:
+    """The last impulse before the first failure, N·s. Survival beyond a failure is luck, and does not count."""
+    attempt, impulse, failed = partial(survives, plan, time, mpc=mpc), 0.0, np.inf
+    for rung in RUNGS:
+        while impulse + 1.5 * rung < failed and attempt(impulse + rung):
+            impulse += rung
+        failed = impulse + rung
+    return impulse
+
+
+def push_table() -> str:
+    plan, phases, limits = plan_of("trot"), np.arange(PHASES) / PHASES, []
+    for phase in phases:
+        limits.append([largest_impulse(plan, FIRST_PUSH + CYCLE * phase, mpc) for mpc in (False, True)])
+        progress(f"phase {phase:g}: {limits[-1][0]:.1f} and {limits[-1][1]:.1f} N·s")
+    labels = [*(f"{phase:g}" for phase in phases), "mean", "worst"]
+    pairs = [*limits, np.mean(limits, axis=0), np.min(limits, axis=0)]
+    rows = [
+        (label, f"{open_loop:.1f}", f"{closed_loop:.1f}", f"{closed_loop / open_loop:.2f}")
+        for label, (open_loop, closed_loop) in zip(labels, pairs, strict=True)
+    ]
+    return table(("Phase", "Open loop, N·s", "Closed loop, N·s", "Ratio"), rows)
+
+
+def closed_loop_table() -> str:
+    stand = centroidal.Segment(gait="stand", duration=0.25)
+    trot = centroidal.Segment(gait="trot", duration=30.0, velocity=0.3)
+    long_trot = centroidal.build_scenario(robot="solo12", motion=[stand, trot, stand])
+    rows = []
+    for label, motion in {"trot for 30 s": long_trot, **{name: name for name in solo12_sim.MOTIONS}}.items():
+        run = solo12_sim.track(motion, mpc=True)
+        rows.append([*row(label, run), "{failed} of {count}".format(**run.metrics["replanning"])])
+    return table((*HEADER, "Failed replans"), rows)
+
+
+if __name__ == "__main__":
+    print(f"## Closed loop\n\n{closed_loop_table()}\n", flush=True)
+    print(f"## Pushes\n\n{push_table()}")
