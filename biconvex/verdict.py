@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from biconvex.analysis.trees import quote
-from biconvex.arrays import flat
+from biconvex.analysis.trees import quote, values_of
 from biconvex.compiler.program import Program
 from biconvex.methods.attempt import Ending
 from biconvex.options import Options
@@ -74,7 +73,7 @@ def _evaluate(program: Program, objective: cp.Expression) -> tuple[float, list[t
         if outside := program.outside_domain():
             return math.nan, outside
         amounts = [(each.constraint, each.violation()) for each in program.requirements]
-        return flat(objective.value).real.item(), [(c, math.inf if math.isnan(v) else v) for c, v in amounts]
+        return values_of(objective).item(), [(c, math.inf if math.isnan(v) else v) for c, v in amounts]
 
 
 def _message(

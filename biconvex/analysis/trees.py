@@ -1,5 +1,7 @@
 """Walking and quoting CVXPY expression trees."""
 
+import re
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -7,8 +9,11 @@ import cvxpy as cp
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.atom import Atom
 
+from biconvex.arrays import Array, flat
+
 # Atoms that are linear in each of their two arguments. `cp.multiply` is a MulExpression.
 BILINEAR = (MulExpression, cp.kron, cp.conv, cp.convolve)
+ATOM_NAMES = {"Power": "power(", "Pnorm": "pnorm(", "GeoMean": "geo_mean("}
 
 
 def walk(roots: Iterable[Any]) -> Iterator[Any]:
@@ -33,9 +38,15 @@ def implied_constraints(roots: Iterable[Any]) -> list[cp.Constraint]:
     return [constraint for atom in atoms for constraint in atom._domain()]
 
 
+def values_of(expression: cp.Expression) -> Array:
+    """The flattened value of a real expression. `.value` would first search the tree for unset parameters."""
+    with warnings.catch_warnings(action="ignore"):  # CVXPY warns of dense reads of sparse variables
+        return flat(expression._value_impl()).real
+
+
 def quote(term: object, limit: int = 160) -> str:
     """`term` on one line, between backticks, shortened in the middle if it is long."""
-    text = " ".join(str(term).split())
+    text = re.sub(r"\b(Power|Pnorm|GeoMean)Approx\(", lambda m: ATOM_NAMES[m[1]], " ".join(str(term).split()))
     return f"`{text if len(text) <= limit else text[: limit // 2] + ' … ' + text[-limit // 2 :]}`"
 
 

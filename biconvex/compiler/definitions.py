@@ -8,7 +8,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, flat, joined, row_numbers, selection, stacked
+from biconvex.analysis.trees import values_of
+from biconvex.arrays import Array, joined, row_numbers, selection, stacked
 from biconvex.compiler.canonical import Canonical
 from biconvex.compiler.lifted import Lifted
 from biconvex.compiler.lifting import Alias, Link, Product, Symbol
@@ -54,7 +55,7 @@ class Evaluated:
     expression: cp.Expression
 
     def apply(self, z: Array) -> None:
-        z[self.columns] = np.nan_to_num(flat(self.expression.value).real, posinf=0.0, neginf=0.0)
+        z[self.columns] = np.nan_to_num(values_of(self.expression), posinf=0.0, neginf=0.0)
 
 
 Definition = Linear | Bilinear | Evaluated

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.analysis.trees import implied_constraints, quote
+from biconvex.analysis.trees import implied_constraints, quote, values_of
 from biconvex.arrays import Array, dense, flat, joined, marked
 from biconvex.compiler import definitions
 from biconvex.compiler.canonical import canonicalise
@@ -165,9 +165,7 @@ class Program:
                 return math.inf, rows
             for index in self.nonlinear_rows:
                 rows[self.rows_of[index]] = self.requirements[index].rows()
-            return (
-                cost if self.nonlinear_cost is None else flat(self.nonlinear_cost.value).real.item()
-            ), rows
+            return (cost if self.nonlinear_cost is None else values_of(self.nonlinear_cost).item()), rows
         except (ValueError, np.linalg.LinAlgError):  # how some atoms say that they are not defined
             return math.inf, rows
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, NonNeg, NonPos, PowCone3D, Zero
 
-from biconvex.analysis.trees import quote
+from biconvex.analysis.trees import quote, values_of
 from biconvex.arrays import Array, entry_numbers, flat, selection
 from biconvex.cones import Cones, Kind, triangle_basis, unpack
 from biconvex.errors import NotBiconvexError
@@ -35,7 +35,7 @@ class Requirement:
 
     def rows(self) -> Array:
         """The entries at the current values of the variables."""
-        return self.sign * flat(self.expression.value).real
+        return self.sign * values_of(self.expression)
 
     def violation(self) -> float:
         """The worst violation at the current values of the variables."""

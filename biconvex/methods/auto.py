@@ -10,30 +10,40 @@ from biconvex.methods.stage import typical_sizes
 from biconvex.result import Stopped
 
 MOST_SWEEPS = 50
+LEEWAY = 0.2
 # A sweep pays if it gains this share of the cost, and of what the sweep before it gained.
 PAYS, KEEPS_PACE = 1e-2, 1e-3
 # How far the variables are shaken, relative to their size, each time a run is trapped while infeasible.
-SHAKES = (0.1, 1.0, 1.0, 3.0, 3.0, 10.0, 1.0, 30.0)
+SHAKES = (0.1, 1.0, 3.0, 3.0, 10.0, 10.0, 1.0, 30.0, 10.0, 30.0, 100.0, 100.0)
 SMALL = 2000  # variables; a larger problem is shaken only once
 
 
 def auto(run: Run) -> None:
+    """A run that is trapped at an infeasible point goes back to a feasible one, or else is shaken."""
     if _worth_alternating(run):
-        _alternate(run)
-    rng = np.random.default_rng(run.start.seed)
-    for shake in SHAKES if len(run.program.decisions) <= SMALL else SHAKES[:1]:
+        _alternate(run, run.start.number // 2)
+    rng, leeway = np.random.default_rng(run.start.seed), LEEWAY
+    for retry, shake in enumerate(SHAKES if len(run.program.decisions) <= SMALL else SHAKES[:1]):
         try:
-            return joint_steps(run)
+            return joint_steps(run, leeway)
         except Stop as stop:
-            trapped = (
-                stop.reason in (Stopped.STALLED, Stopped.SOLVER_FAILURE) and run.space.everything.pulled.any()
-            )
-            if not trapped or run.feasible(run.best.point) or prove_infeasible(run):
+            trapped = stop.reason in (Stopped.STALLED, Stopped.SOLVER_FAILURE) and not run.feasible(run.point)
+            if not trapped or leeway < LEEWAY / 10 or prove_infeasible(run) or not run.space.bent.any():
                 raise
-        z, columns = run.best.point.z.copy(), run.space.everything.pulled
-        z[columns] += shake * typical_sizes(run.program, z)[columns] * rng.standard_normal(columns.sum())
-        run.move_to(Iterate(run.program.point(z)))
-    return joint_steps(run)
+        if run.feasible(run.best.point):
+            run.move_to(Iterate(run.best.point))
+            leeway /= 10
+        else:
+            _shake(run, rng, shake)
+            if retry:
+                _alternate(run, retry)
+    return joint_steps(run, leeway)
+
+
+def _shake(run: Run, rng: np.random.Generator, amount: float) -> None:
+    z, columns = run.best.point.z.copy(), run.space.everything.pulled
+    z[columns] += amount * typical_sizes(run.program, z)[columns] * rng.standard_normal(columns.sum())
+    run.move_to(Iterate(run.program.point(z)))
 
 
 def _worth_alternating(run: Run) -> bool:
@@ -49,10 +59,10 @@ def _worth_alternating(run: Run) -> bool:
     return start.number % 2 == 0 if start.drawn else run.feasible(run.point)
 
 
-def _alternate(run: Run) -> None:
-    """Each start begins with another block. A block whose problem has no solution is passed over."""
+def _alternate(run: Run, turn: int) -> None:
+    """Each `turn` begins with another block. A block whose problem has no solution is passed over."""
     blocks = run.space.plain
-    first, gain = run.start.number // 2 % len(blocks), 0.0
+    first, gain = turn % len(blocks), 0.0
     for sweep in range(min(MOST_SWEEPS, run.options.iterations // 2)):
         run.next_iteration()
         before = run.point

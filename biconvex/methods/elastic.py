@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from biconvex.arrays import Array, largest
+from biconvex.methods.line_search import Trial
 from biconvex.methods.penalty import Penalty, per_cone
 from biconvex.methods.run import Stop
 from biconvex.methods.stage import Local
@@ -12,7 +13,7 @@ from biconvex.result import Stopped
 
 GROWTH = 10.0
 # Raises of the weight that leave the violation as it was, before the point counts as locally infeasible.
-FUTILE = 4
+FUTILE = 3
 
 
 class Elastic:
@@ -29,22 +30,24 @@ class Elastic:
     def _relative(self, missed: Array) -> float:
         return largest((missed / self._sizes)[self._cones])
 
-    def update(self, local: Local, multipliers: Array, predicted: float) -> bool:
-        """After a step that was `predicted` to gain so much. True if the weight was raised."""
-        penalty, missed = self.penalty, self.penalty.missed(local.point)
+    def update(self, trial: Trial) -> bool:
+        """After a step. True if the weight was raised."""
+        local, penalty = trial.local, self.penalty
+        missed = penalty.missed(local.point)
         relative = self._relative(missed)
         if relative > 10 * max(self._ceiling, 0.1):  # the cost is running away from the constraints
             self._ceiling = relative
             return self._raise_weight()
-        if predicted > float((penalty.rho * missed**2)[self._cones].sum()) / 10:
+        if trial.predicted > float((penalty.rho * missed**2)[self._cones].sum()) / 10:
             return False
-        self.penalty = replace(penalty, y=per_cone(penalty.program, multipliers))
+        self.penalty = replace(penalty, y=per_cone(penalty.program, trial.solution.multipliers))
         before, self._missed = self._missed, relative
         if relative <= before / 5 or largest(missed[self._cones]) <= 1e-3 * self._tolerance:
             self._futile = 0
             return False
         dominant = self._weight * relative**2 > 100 * local.worth
-        self._futile = self._futile + 1 if relative > 0.9 * before and dominant else 0
+        unmoved = relative > 0.9 * before and trial.length * trial.reach < 0.03
+        self._futile = self._futile + 1 if dominant and unmoved else 0
         if self._futile >= FUTILE or self._weight > 1e18 * local.worth:
             raise Stop(Stopped.STALLED)
         return self._raise_weight()

@@ -80,6 +80,11 @@ class Local:
         sizes[sizes < 1e-100] = 1.0
         return sizes
 
+    @cached_property
+    def relative_violation(self) -> float:
+        """The worst violation over its cone's size: at most 1, which is as good as out of sight."""
+        return largest(self.stage.subproblem.program.cones.violation(self.point.excess) / self.cone_sizes)
+
     def convex(self, proximal: Array, penalty: Penalty | None = None, prices: Array | None = None) -> Convex:
         """The step's problem, with these proximal weights. With `prices` it has the Lagrangian's Hessian."""
         sub, q, scale = self.stage.subproblem, self.gradient, self.scale

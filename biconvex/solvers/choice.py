@@ -7,6 +7,7 @@ import cvxpy as cp
 
 from biconvex.errors import OptionError, unknown
 from biconvex.solvers.automatic import Automatic
+from biconvex.solvers.balance import Balanced
 from biconvex.solvers.clarabel import Clarabel
 from biconvex.solvers.convex import Backend, Convex
 from biconvex.solvers.generic import Generic
@@ -41,6 +42,11 @@ class Solver:
 
 def backend(solver: Solver | None, template: Convex) -> Backend:
     """A solver that is set up for problems with the pattern of `template`."""
+    chosen = _named(solver, template)
+    return Balanced(chosen, template) if template.cones.curved else chosen
+
+
+def _named(solver: Solver | None, template: Convex) -> Backend:
     if solver is None:
         return Automatic(template)
     if solver.name not in KEPT:
