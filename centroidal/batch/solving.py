@@ -55,9 +55,7 @@ def solve_batch(
     """
     sources = named(scenarios)
     check_encoding(encoding)
-    # A mistyped option is then one error, not one for each scenario.
-    if Planner(Scenario.from_dict(_SMALLEST)).solve(**options).stopped == "interrupted":
-        raise KeyboardInterrupt
+    _check_options(workers, options)
     start = start if start is None or isinstance(start, Plan) else load_plan(start)
     store = Folder(folder)
     entries = {name: BatchEntry(name, "pending") for name in sources}
@@ -74,6 +72,13 @@ def solve_batch(
     finally:
         store.summarise(entries.values())
     return list(entries.values())
+
+
+def _check_options(workers: Any, options: dict[str, Any]) -> None:
+    """Try them on next to nothing, so that a mistyped one is one error and leaves the folder as it was."""
+    list(bc.run_parallel(Job.run, [], workers))
+    if Planner(Scenario.from_dict(_SMALLEST)).solve(**options).stopped == "interrupted":
+        raise KeyboardInterrupt
 
 
 def _results(

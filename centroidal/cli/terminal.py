@@ -12,7 +12,7 @@ from typing import NoReturn, Self
 
 from centroidal.errors import CentroidalError
 
-NO_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NO_PLAN, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 # Work that is over sooner than this shows no progress, s.
 QUIET_SECONDS = 1.0
 # The time between two lines of progress in a log, s. A terminal's one line is redrawn more often.
@@ -40,7 +40,9 @@ def plain_errors() -> Iterator[None]:
     except KeyboardInterrupt:
         stop(INTERRUPTED, "interrupted")
     except BrokenPipeError:
-        raise  # Typer ends quietly on this one
+        # The reader has had enough, as `head` does. Keep Python's last flush from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(PIPE_CLOSED) from None
     except OSError as error:
         stop(BAD_INPUT, f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
     except CentroidalError as error:

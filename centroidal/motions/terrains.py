@@ -6,6 +6,7 @@ from itertools import accumulate, product
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from centroidal.errors import ScenarioError, shorten
@@ -21,8 +22,12 @@ def _listed(value: Any) -> Any:
     return (value,) if isinstance(value, Real | str) else value
 
 
-Whole = Annotated[int, Field(strict=True, ge=0, le=2**32)]
-Count = Annotated[int, Field(strict=True)]
+def _unwrapped(value: Any) -> Any:
+    return value.item() if isinstance(value, np.integer) else value
+
+
+Whole = Annotated[int, Field(strict=True, ge=0, le=2**32), BeforeValidator(_unwrapped)]
+Count = Annotated[int, Field(strict=True), BeforeValidator(_unwrapped)]
 Several = Field(min_length=1, max_length=MAX_PIECES)
 
 

@@ -36,7 +36,7 @@ planner_variables:
   cop_range_rf: [-0.05, 0.1, -0.03, 0.03]
   cop_range_lf: [-0.05, 0.1, -0.03, 0.03]
   cop_range_rh: [0.0, 0.0, 0.0, 0.0]
-  max_eef_lengths: [0.78, 0.78, 0.6, 0.6]
+  max_eef_lengths: [0.68, 0.68, 0.6, 0.6]
   min_rel_height: 0.62
   w_com: [900, 800, 700]
   w_com_via: [50, 60, 700]
