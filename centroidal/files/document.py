@@ -16,9 +16,6 @@ from centroidal.errors import KeyPath, ScenarioError, shorten
 
 MAX_DEPTH = 32
 MAX_ALIASED = 1_000_000
-# Names stay as they were typed under these keys, even `1.0` or `true`.
-NAME_KEYS = frozenset({"effector", "name"})
-NAME_LIST_KEYS = frozenset({"legs", "stance", "swing"})
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NUMBER = re.compile(r"([-+−]?[0-9]{1,30})|[-+−]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
@@ -109,6 +106,16 @@ def _resolve(text: str) -> Any:
     return _WORDS.get(text, text)
 
 
+def _holds_names(path: list[str | int]) -> bool:
+    """Whether the value at `path` is a name or a list of names. Those stay as typed, even `1.0` or `true`."""
+    match path:
+        case ["name" | "legs"] | ["robot", "name"] | ["contacts", _, "effector"]:
+            return True
+        case ["motion", *_, "stance" | "swing"]:
+            return True
+    return False
+
+
 class _Builder:
     def __init__(self, text: str, watch: Callable[[Any], None]) -> None:
         self.document = Document(text=text)
@@ -172,7 +179,7 @@ class _Builder:
 
     def _fill_list(self, values: list[Any], opening: Any) -> None:
         lines = self.document.lines[id(values)] = []
-        verbatim = bool(self.path) and self.path[-1] in NAME_LIST_KEYS and "forces" not in self.path
+        verbatim = _holds_names(self.path)
         simple = opening.flow_style and not verbatim
         self.path.append(0)
         while type(event := self._next()) is not SequenceEndEvent:
@@ -201,7 +208,7 @@ class _Builder:
                 self._read(content, merged.append)
                 self._merge(values, merged[0], event)
             else:
-                self._read(content, lambda value: values.__setitem__(key, value), key in NAME_KEYS)  # noqa: B023
+                self._read(content, lambda value: values.__setitem__(key, value), _holds_names(self.path))  # noqa: B023
             self.path.pop()
 
     def _merge(self, values: dict[str, Any], sources: Any, event: Any) -> None:

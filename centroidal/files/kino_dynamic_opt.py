@@ -7,11 +7,12 @@ by the time at the end of a step. Its first pass, the one translated here, track
 import math
 import warnings
 from collections.abc import Iterable
+from difflib import get_close_matches
 from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from centroidal.errors import KeyPath, ScenarioError, shorten
 from centroidal.motions.places import under
@@ -27,6 +28,16 @@ class _Section(Record):
     """Files are full of settings for other parts of that package, and those are passed over."""
 
     model_config = ConfigDict(extra="ignore")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _catch_typos(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """A key that is nearly one of ours, which is absent, must not be passed over with the rest."""
+        others = [key for key in values if key not in cls.model_fields]
+        for absent in (key for key in cls.model_fields if key not in values):
+            for typo in get_close_matches(absent, others, n=1, cutoff=0.88):
+                raise ScenarioError(f"unknown key; did you mean '{absent}'?", (typo,))
+        return values
 
 
 class _Start(_Section):

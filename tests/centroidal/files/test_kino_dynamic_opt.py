@@ -100,6 +100,7 @@ def test_what_is_not_used_is_said_once(tmp_path):
     [
         ("robot_mass: 30", "robot_mass: -30", "line 29: planner_variables.robot_mass: must be positive"),
         ("time_horizon: 1.5", "time_horizon: 1e6", "line 20: planner_variables.time_horizon: .* 100,000"),
+        ("num_com_viapoints", "num_com_viapoint", "line 23: .* did you mean 'num_com_viapoints'"),
         ("viapoints: 2", "viapoints: 3", "line 27: planner_variables.com_viapoints.via2"),
         ("n_act_eefs: 3", "n_act_eefs: 4", "planner_variables.eff_offset_lh|cop_range_lh: is required"),
         ("0.70711, 0.70711", "0.0, 0.0", r"line 14: contact_plan.effcnt_rh\[0\]: its quaternion"),

@@ -63,7 +63,7 @@ SAME = {
         "reach: 0.4}", "reach: 0.4, <<: *leg}"
     ),
     "block style": yaml.safe_dump(yaml.safe_load(CLEAN)),
-    "json": json.dumps(yaml.safe_load(CLEAN)),
+    "json": json.dumps(yaml.safe_load(CLEAN), indent="\t"),
 }
 
 
@@ -90,6 +90,17 @@ def test_a_limb_name_stays_text(load, tmp_path, name):
     assert scenario.contacts[-1].effector == name
     save_scenario(scenario, tmp_path / "saved.yaml")
     assert load_scenario(tmp_path / "saved.yaml") == scenario
+
+
+def test_stance_lists_names_in_a_phase_and_numbers_in_the_weights(load):
+    scenario = load(
+        "robot: {mass: 1, effectors: {01: {hip: [0, 1, 0], reach: 1}, 2.0: {hip: [0, -1, 0], reach: 1}}}\n"
+        "legs: [01, 2.0]\n"
+        "weights: {stance: [5, 5, 0]}\n"
+        "motion: {phases: [{duration: 0.1, stance: [01]}, {duration: 0.1, swing: 01}]}\n"
+    )
+    assert [(contact.effector, contact.start) for contact in scenario.contacts] == [("01", 0), ("2.0", 0.1)]
+    assert scenario.weights.stance == (5, 5, 0)
 
 
 @pytest.mark.parametrize(
