@@ -1,5 +1,6 @@
 """From a lifted problem and its blocks to the workspace that the methods run in."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -38,11 +39,21 @@ def assemble(
 
 
 def _coupling(program: Program, blocks: Sequence[Block]) -> Array:
-    """Whether each cone is of a constraint of which some block frees only a part."""
-    free = [{variable.id for variable in block.variables} for block in blocks]
+    """Whether each cone is of a constraint that no one block can take charge of.
+
+    A variable that several blocks free goes to the first whose constraints need it.
+    """
+    owners: dict[int, set[int]] = defaultdict(set)
+    for number, block in enumerate(blocks):
+        for variable in block.variables:
+            owners[variable.id].add(number)
+    uses = [{each.id for each in rule.constraint.variables() if each.size} for rule in program.requirements]
+    choices = [set(range(len(blocks))).intersection(*(owners[key] for key in used)) for used in uses]
     coupled = []
-    for index, requirement in enumerate(program.requirements[: program.stated]):
-        used = {variable.id for variable in requirement.constraint.variables()}
-        if any(used & own and used - own for own in free):
+    for index in sorted(range(program.stated), key=lambda index: len(choices[index])):
+        common = choices[index].intersection(*(owners[key] for key in uses[index]))
+        if not common:
             coupled.append(index)
+        elif len(uses[index]) > 1:
+            owners.update({key: {min(common)} for key in uses[index]})
     return np.isin(program.owner, coupled)

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from biconvex.analysis import partition, rules
 from biconvex.analysis.trees import names, quote, walk
@@ -55,10 +56,9 @@ class Problem:
                 f"The objective must be cp.Minimize(…) or cp.Maximize(…), not {quote(objective)}."
             )
         self._objective, self._stop, self._closing = objective, stop, closing
-        self._constraints = tuple_of(
-            () if constraints is None else constraints, cp.Constraint, "`constraints`"
-        )
+        self._constraints = _as_constraints(constraints)
         self._nodes = list(walk([objective, *self._constraints]))
+        rules.check_depth([objective, *self._constraints])
         rules.check_supported(self._nodes)
         if not (variables := self.variables()):
             raise NotBiconvexError("The problem has no variables.")
@@ -215,6 +215,13 @@ class Problem:
             valid := [str(each.name) for each in self._blocks]
         ):
             raise unknown("closing block", self._closing, valid)
+
+
+def _as_constraints(given: Any) -> tuple[cp.Constraint, ...]:
+    """As in CVXPY, a comparison of plain numbers may stand among the constraints."""
+    if isinstance(given, Iterable) and not isinstance(given, cp.Expression | str):
+        given = [cp.Constant(int(each)) >= 1 if isinstance(each, bool | np.bool_) else each for each in given]
+    return tuple_of(() if given is None else given, cp.Constraint, "`constraints`")
 
 
 def _check_run_options(

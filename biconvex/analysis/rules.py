@@ -1,5 +1,6 @@
 """The one modelling rule: with all else fixed, each block's problem follows CVXPY's DCP rules."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from enum import Flag
 from typing import Any, NoReturn
@@ -36,6 +37,18 @@ def check_supported(nodes: Iterable[Any]) -> None:
         elif isinstance(node, cp.Expression) and not isinstance(node, Atom | Leaf):
             message = f"{type(node).__name__} is not supported, in {quote(node)}. Write it as constraints."
             raise NotBiconvexError(message, node)
+
+
+def check_depth(roots: Sequence[Any]) -> None:
+    """CVXPY's own passes over a tree recurse, a few calls to a level."""
+    level, limit = list(roots), sys.getrecursionlimit() // 8
+    for _ in range(limit):
+        if not (level := list({id(arg): arg for node in level for arg in node.args}.values())):
+            return
+    raise NotBiconvexError(
+        f"An expression is nested more than {limit} deep, as happens when a loop builds it. Give the "
+        "intermediate values a variable and tie them with constraints, or raise sys.setrecursionlimit."
+    )
 
 
 def check_block(block: Block, objective: Any, constraints: Sequence[cp.Constraint]) -> None:

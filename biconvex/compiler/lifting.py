@@ -105,6 +105,7 @@ class Lifter:
             int, tuple[Any, cp.Expression]
         ] = {}  # keeps the node, so that its id stays its own
         self._factors: dict[int, tuple[Any, list[cp.Expression]]] = {}
+        self._links: dict[int, Symbol] = {}
         for each in coordinates:
             variable = each.variable
             shape = variable.shape if each.basis is None else (each.size,)
@@ -159,9 +160,19 @@ class Lifter:
     def _factor(self, lifted: cp.Expression, original: cp.Expression) -> list[cp.Expression]:
         """The real and imaginary part of a factor, affine and free of products."""
         if id(lifted) not in self._factors:
-            parts = [part if _is_plain(part) else self._name(part, original) for part in _parts(lifted)]
+            parts = [self._plain(part, original) for part in _parts(lifted)]
             self._factors[id(lifted)] = lifted, parts
         return self._factors[id(lifted)][1]
+
+    def _plain(self, part: cp.Expression, original: cp.Expression) -> cp.Expression:
+        """Link the products inside a factor, which other factors can share, unless they are the larger."""
+        inside = [symbol for symbol in part.variables() if isinstance(symbol.role, Product)]
+        if not part.is_affine() or sum(symbol.size for symbol in inside) > part.size:
+            return self._name(part, original)
+        for symbol in inside:
+            if id(symbol) not in self._links:
+                self._links[id(symbol)] = self._name(symbol, symbol)
+        return _replaced(part, self._links) if inside else part
 
     def _product(self, node: cp.Expression, left: cp.Expression, right: cp.Expression) -> cp.Expression:
         indices, result = terms(node), None
@@ -181,7 +192,7 @@ class Lifter:
         ):
             vector, matrix = node.args
             root = self._symbol(matrix.shape, Datum(matrix, _matrix_root), None)
-            squares = cp.sum_squares(self._product(matrix @ vector, root, self.lift(vector)))
+            squares = cp.sum_squares(1.0 * self._product(matrix @ vector, root, self.lift(vector)))
             return squares if matrix.is_psd() else -squares
         if not isinstance(node, cp.multiply):
             return None
@@ -213,6 +224,12 @@ def _is_plain(expression: cp.Expression) -> bool:
     )
 
 
+def _replaced(node: cp.Expression, replacements: dict[int, Symbol]) -> cp.Expression:
+    if id(node) in replacements or not node.args:
+        return replacements.get(id(node), node)
+    return node.copy([_replaced(arg, replacements) for arg in node.args])
+
+
 def _parts(expression: cp.Expression) -> list[cp.Expression]:
     return [cp.real(expression), cp.imag(expression)] if expression.is_complex() else [expression]
 
@@ -223,6 +240,9 @@ def _assemble(parts: Sequence[cp.Expression]) -> cp.Expression:
 
 def _rebuild(node: cp.Expression, args: list[cp.Expression]) -> cp.Expression:
     """The same atom on new arguments."""
+    if isinstance(node, cp.quad_over_lin) and args[0].is_complex() and node.shape == ():
+        # CVXPY splits a complex argument entry by entry, and fails on a scalar.
+        args = [cp.hstack([cp.vec(part, order="F") for part in _parts(args[0])]), args[1]]
     if not isinstance(node, AffAtom):
         # CVXPY would put a quadratic cost straight on a bare symbol, and a product's must stay linear.
         args = [

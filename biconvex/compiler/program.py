@@ -181,6 +181,7 @@ def compile_program(lifted: Lifted) -> Program:
 
     steps = definitions.of_symbols(lifted, canonical)
     products = definitions.merged_bilinear([each for each in steps if isinstance(each, Bilinear)], width)
+    assert not np.diff(canonical.P.indptr)[products.columns].any(), "a product's cost must be linear"
     residuals, residual_rows, short = definitions.of_residuals(canonical, first_auxiliary, products.columns)
     aliases = [
         Linear(symbol.columns, canonical.probed[id(symbol.role.expression)])

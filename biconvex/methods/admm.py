@@ -1,10 +1,11 @@
 """ADMM: alternation on an augmented Lagrangian of the constraints that couple the blocks."""
 
+import math
 from itertools import count
 
 import numpy as np
 
-from biconvex.arrays import largest
+from biconvex.arrays import Array, largest
 from biconvex.methods.block_step import proximal_weights, relative_change, require_solved, take
 from biconvex.methods.penalty import Penalty
 from biconvex.methods.proofs import prove_infeasible
@@ -12,63 +13,71 @@ from biconvex.methods.run import Run, Stop
 from biconvex.methods.settling import Settling
 from biconvex.result import Stopped
 
-IMBALANCE = 10.0
-# Sweeps without a fall in the violation before the weight is doubled for good.
-PATIENCE = 10
+REVIEW = 5  # sweeps between changes of the penalty's weight
+IMBALANCE = 3.0
+# Reviews without a fall in the violation, before infeasibility is suspected or accepted.
+SUSPICIOUS, HOPELESS = 4, 40
 
 
 def admm(run: Run) -> None:
     """Sweep, update the multipliers and balance the weight, until the point settles."""
-    space, settling = run.space, Settling(run)
-    whole = run.stage(space.everything).at(run.point)
-    sizes, y, weight = whole.cone_sizes, np.zeros(len(space.coupling)), Weight(whole.worth)
+    space, settling, balance = run.space, Settling(run), Balance()
+    y, primal = np.zeros(len(space.coupling)), 1.0
     for sweep in count():
         run.next_iteration()
-        before, penalty = run.point, Penalty(run.program, y, weight.value / sizes**2)
-        worth = _sweep(run, penalty, sweep)
+        if sweep % REVIEW == 0 or sweep < REVIEW:
+            sizes, worth = _sizes(run, y)
+            rho = balance.weight * worth / sizes**2
+        before, penalty = run.point, Penalty(run.program, y, rho)
+        _sweep(run, penalty, sweep, caution=min(primal, 1.0) * space.coupling.any())
         missed = np.nan_to_num(penalty.missed(run.point) * space.coupling, posinf=0.0)
-        y, change = y + penalty.rho * missed, relative_change(run, before)
-        if run.feasible(run.point, 0.5) and settling.settled(change):
+        y, primal, change = y + rho * missed, largest(missed / sizes), relative_change(run, before)
+        if run.feasible(run.point, 0.5) and settling.settled(max(primal, change * max(balance.weight, 1.0))):
             return
-        if not run.feasible(run.point, 0.01):
-            weight.balance(largest(missed / sizes), change * weight.value / max(worth, largest(y * sizes)))
-        if weight.futile >= 30 or (weight.futile >= 2 and prove_infeasible(run)):
+        balance.note(primal, change, run.feasible(run.point))
+        if balance.stuck >= HOPELESS or (balance.stuck >= SUSPICIOUS and prove_infeasible(run)):
             raise Stop(Stopped.STALLED)
 
 
-def _sweep(run: Run, penalty: Penalty, sweep: int) -> float:
-    """Step in each block. Returns the cost's typical change."""
-    worth = 0.0
+def _sizes(run: Run, y: Array) -> tuple[Array, float]:
+    """Each cone's size, and the cost of missing a cone by as much."""
+    local = run.stage(run.space.everything).at(run.point)
+    return local.cone_sizes, max(local.worth, largest(y * local.cone_sizes))
+
+
+def _sweep(run: Run, penalty: Penalty, sweep: int, caution: float) -> None:
+    """While the constraints are far off, a heavier proximal term keeps the cost from running away."""
     for scope in run.space.plain:
         local = run.stage(scope, run.space.coupling).at(run.point)
-        solution = run.solve(local.stage, local.convex(proximal_weights(local, scope, sweep), penalty))
+        proximal = proximal_weights(local, scope, sweep) + caution * local.stage.pulled * local.metric
+        solution = run.solve(local.stage, local.convex(proximal, penalty))
         require_solved(solution, scope)
         take(run, local, solution)
-        worth = max(worth, local.worth)
-    return worth
 
 
-class Weight:
-    """The penalty's weight, relative to each constraint's size.
+class Balance:
+    """Keeps the relative primal and dual residuals within a factor of each other.
 
     Attributes:
-        futile: how many times in a row it was raised for want of any progress.
+        weight: of the penalty, relative to the cost and to each constraint's size.
+        stuck: the reviews since the violation last fell, while the point was infeasible.
     """
 
-    def __init__(self, worth: float) -> None:
-        self.value, self.futile = 10 * worth, 0
-        self._floor, self._least, self._stuck = 1e-3 * worth, np.inf, 0
+    def __init__(self) -> None:
+        self.weight, self.stuck = 5.0, 0
+        self._floor, self._least = 0.1, math.inf
+        self._recent: list[tuple[float, float]] = []
 
-    def balance(self, primal: float, dual: float) -> None:
-        """Keep the relative primal and dual residuals within a factor of each other."""
-        if primal < 0.95 * self._least:
-            self._least, self._stuck, self.futile = primal, 0, 0
-        else:
-            self._stuck += 1
-        if self._stuck >= PATIENCE:
-            self.value = self._floor = 2 * self.value
-            self._stuck, self.futile = 0, self.futile + 1
-        elif primal > IMBALANCE * dual and self.value < 1e12 * self._floor:
-            self.value *= 2
+    def note(self, primal: float, change: float, feasible: bool) -> None:
+        self._recent.append((primal, change * self.weight))
+        if len(self._recent) < REVIEW:
+            return
+        (primal, dual), self._recent = np.max(self._recent, axis=0), []
+        self.stuck = 0 if feasible or primal < 0.95 * self._least else self.stuck + 1
+        self._least = min(primal, self._least * 1.02)
+        if self.stuck and self.stuck % SUSPICIOUS == 0 and dual < 10 * IMBALANCE * primal:  # it circles
+            self.weight = self._floor = 2 * self.weight
+        elif primal > IMBALANCE * dual:
+            self.weight = min(2 * self.weight, 1e9)
         elif dual > IMBALANCE * primal:
-            self.value = max(self.value / 2, self._floor)
+            self.weight = max(self.weight / 2, self._floor)

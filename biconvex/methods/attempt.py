@@ -4,11 +4,13 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from biconvex.arrays import Array
 from biconvex.methods.admm import admm
 from biconvex.methods.auto import auto
 from biconvex.methods.bcd import bcd
+from biconvex.methods.block_step import try_step
 from biconvex.methods.proofs import prove_infeasible, prove_unbounded
 from biconvex.methods.run import HORIZON, Iterate, Observer, Run, Start, Stop
 from biconvex.methods.stationarity import certify
@@ -91,15 +93,15 @@ def _inquire(run: Run, reason: Stopped) -> tuple[bool, str | None]:
 
 
 def _find_feasible(run: Run) -> None:
-    """Ignore the cost, and try for a feasible point near the current one."""
-    options = replace(run.options, max_iterations=100)
-    search = Run(
-        run.space.costless, options, replace(run.start, z=run.point.z, multipliers=None), run.deadline
-    )
-    with suppress(Stop):
-        auto(search)
-    run.solver_time += search.solver_time
-    run.move_to(Iterate(run.program.point(search.best.point.z)))
+    """Ignore the cost, and look for a feasible point near the current one: in each block, then in all."""
+    space, options = run.space.costless, replace(run.options, max_iterations=100)
+    start = replace(run.start, z=run.point.z, multipliers=None)
+    for method in (*(partial(try_step, scope=scope, sweep=0) for scope in space.plain), auto):
+        search = Run(space, options, start, run.deadline)
+        with suppress(Stop):
+            method(search)
+        run.solver_time += search.solver_time
+        run.move_to(Iterate(run.program.point(search.best.point.z)))
 
 
 def _fell_far(run: Run) -> bool:

@@ -56,7 +56,7 @@ def _worth_alternating(run: Run) -> bool:
         return False
     if not space.coupling.any():
         return True
-    return start.number % 2 == 0 if start.drawn else run.feasible(run.point)
+    return start.number % 2 == 0 if start.drawn else run.feasible(run.point) and space.plain is space.blocks
 
 
 def _alternate(run: Run, turn: int) -> None:

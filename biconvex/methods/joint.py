@@ -140,7 +140,7 @@ class JointSteps:
         proximal = self.damping * local.stage.pulled * local.metric
         penalty = None if self.elastic is None else self.elastic.penalty
         convex = local.convex(proximal, penalty, prices)
-        request = Request(self.run.now.multipliers, accuracy=1e-7, indefinite=newton)
+        request = Request(self.run.now.multipliers, accuracy=1e-6, indefinite=newton)
         solution = self.run.solve(local.stage, convex, request)
         if not solution.solved:
             return solution, None

@@ -1,5 +1,6 @@
 """A subproblem with its solver, and the numbers that it has at a point."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,6 +34,7 @@ class Stage:
         A = with_data(sub.pattern, np.ones(sub.pattern.nnz))
         self.backend = backend(solver, Convex(P, ones, A, np.zeros(len(sub.rows)), sub.cones, ones, 1.0))
         self.curvature = sub.P.data[sub.diagonal]
+        self._looseness = np.sqrt(2 / np.maximum(self.curvature, 1e-200))
         self.pulled = self.marks(sub.scope.pulled)
 
     def marks(self, columns: Array) -> Array:
@@ -44,6 +46,8 @@ class Stage:
         sub = self.subproblem
         scale = np.ones(sub.size)
         scale[: len(sub.columns)] = typical_sizes(sub.program, point.z)[sub.columns]
+        # A variable that is far from zero, but that the cost holds closely, is not large.
+        np.minimum(scale, np.maximum(self._looseness * math.sqrt(max(abs(point.cost), 1.0)), 1.0), out=scale)
         return Local(self, point, sub.gradient(point), sub.jacobian(point), scale)
 
 
@@ -95,4 +99,6 @@ class Local:
             P.data[sub.diagonal[count:]] = penalty.rho[sub.elastic]
             q = np.concatenate([q[:count], penalty.y[sub.elastic]])
             scale = np.concatenate([scale[:count], self.cone_sizes[sub.elastic]])
-        return Convex(P, q, self.jacobian, self.point.rows[sub.rows], sub.cones, scale, self.worth)
+        # Under a very heavy proximal term the cost itself is no longer what the solver must resolve.
+        worth = max(self.worth, 1e-5 * largest(proximal * scale**2))
+        return Convex(P, q, self.jacobian, self.point.rows[sub.rows], sub.cones, scale, worth)

@@ -22,7 +22,7 @@ def measure(local: Local, multipliers: Array, tolerance: float) -> float:
     slope = np.abs(local.gradient - transposed(local.jacobian) @ multipliers)[:count] * scale
     gap = abs(point.cost - point.model_cost + float(multipliers @ point.rows))
     # A stiff cost turns the rounding of the point itself into a slope.
-    own = np.maximum(worth, 1e-8 * local.stage.curvature[:count] * scale**2)
+    own = np.maximum(worth, 1e-8 * local.stage.curvature[:count] * scale * np.abs(point.z[sub.columns]))
 
     def relative(floor: float) -> float:
         slopes = slope / np.maximum(own, max(floor, min(abs(point.cost), largest(worth))))

@@ -23,7 +23,7 @@ class Workspace:
         blocks: the model's blocks, for `bcd`.
         plain: blocks that hold and omit nothing: the model's if they are so, or else inferred.
         everything: the scope of a joint step. It pulls the variables that are in products.
-        coupling: whether each cone ties a variable of a plain block to one that the block fixes.
+        coupling: whether each cone ties the variables of one plain block to those of another.
         sense: 1 to minimise, -1 to maximise.
     """
 

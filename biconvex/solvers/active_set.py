@@ -21,6 +21,8 @@ REGULARISATION = 1e-8
 # The least stiffness that a variable is credited with, relative to worth / scale².
 LEAST_STIFFNESS = 1e-4
 ROUNDING = 1e-13
+# How far short of its accuracy a solve may end when repeating it no longer helps.
+NEARLY = 100.0
 FAILED = Solution(Outcome.FAILED, detail="the active set did not settle")
 
 
@@ -54,44 +56,53 @@ class ActiveSet:
 
     def _iterate(self, convex: Convex, request: Request, limit: int) -> Solution:
         P, q, A, b, cones = convex.P, convex.q, convex.A, convex.b, convex.cones
-        stiffness = np.maximum(P.data[self._kkt.diagonal], LEAST_STIFFNESS * convex.worth / convex.scale**2)
-        c = 1 / convex.compliance(stiffness)
-        per_column, per_row = stiffness**-0.5, c**-0.5
-        self._kkt.load(convex, REGULARISATION * stiffness)
         d = np.zeros(len(q)) if request.step is None else request.step.copy()
         y = np.zeros(len(b)) if request.multipliers is None else request.multipliers.copy()
         s = b if request.step is None else A @ d + b
-        system, seen, target, before = None, set(), 0.0, np.inf
+        gauge = _Gauge(convex, P.data[self._kkt.diagonal], y, request.accuracy)
+        self._kkt.load(convex, REGULARISATION * gauge.stiffness)
+        system, seen, before = None, set(), np.inf
         for _ in range(2 * limit + 10):
-            projection, slopes = _project(cones, y - c * s)
+            projection, slopes = _project(cones, y - gauge.c * s)
             mismatch, residual = y - projection, P @ d + q - transposed(A) @ y
-            error = max(largest(mismatch * per_row), largest(residual * per_column))
-            if system is None:
-                size = max(largest(q * per_column), largest(y * per_row), convex.worth**0.5)
-                target = max(request.accuracy * min(error, size), ROUNDING * size)
-            elif error <= target:
+            error = np.inf if system is None else gauge.error(d, s, mismatch, residual)
+            settled = system is not None and slopes.near(system.slopes)
+            stagnant = settled and error > before / 2
+            if error <= (NEARLY if stagnant else 1.0):
                 return Solution(Outcome.SOLVED, d, cones.as_multipliers(y))
-            if not np.isfinite(error) or time.perf_counter() > request.deadline:
+            if stagnant or np.isnan(error) or time.perf_counter() > request.deadline:
                 break
-            if system is None or not slopes.near(system.slopes):
+            before = error if settled else np.inf
+            if system is None or not settled:
                 key = (slopes.scalar.tobytes(), len(seen) if cones.curved else 0)
-                if key in seen or len(seen) >= limit:
+                system = _Linearised(cones, slopes, gauge.c)
+                if key in seen or len(seen) >= limit or not self._kkt.factor(system.weights):
                     break
                 seen.add(key)
-                system, before = _Linearised(cones, slopes, c), np.inf
-                if not self._kkt.factor(system.weights):
-                    break
-            elif error > before / 2:
-                if error <= 1e3 * target:  # as close as rounding allows
-                    return Solution(Outcome.SOLVED, d, cones.as_multipliers(y))
-                break
-            else:
-                before = error
             change, moved, dual_change = self._kkt.solve(residual, system.drift(mismatch), system.weigh)
-            d += change
-            y += dual_change
-            s = s + moved
+            d, s, y = d + change, s + moved, y + dual_change
         return FAILED
+
+
+class _Gauge:
+    """The problem's own units: a stiffness for each variable, and c, one for each row."""
+
+    def __init__(self, convex: Convex, curvature: Array, y: Array, accuracy: float) -> None:
+        self.stiffness = convex.stiffness(curvature, LEAST_STIFFNESS)
+        self._compliance = convex.compliance(self.stiffness)
+        self.c, self._b, self._accuracy = 1 / self._compliance, convex.b, accuracy
+        self._per_column, self._per_row = 1 / np.sqrt(self.stiffness), np.sqrt(self._compliance)
+        self._size = max(largest(convex.q * self._per_column), largest(y * self._per_row), convex.worth**0.5)
+        self._exact = max(1e-10, 1e-15 * largest(convex.b))
+
+    def error(self, d: Array, s: Array, mismatch: Array, residual: Array) -> float:
+        """In multiples of what is allowed. The rows must also hold in the user's units."""
+        allowed = max(self._accuracy * min(largest(d / self._per_column), self._size), ROUNDING * self._size)
+        scaled = max(largest(mismatch * self._per_row), largest(residual * self._per_column)) / allowed
+        missed = largest(mismatch * self._compliance) / max(
+            self._accuracy * largest(s - self._b), self._exact
+        )
+        return float(np.max([scaled, missed]))
 
 
 class _Linearised:

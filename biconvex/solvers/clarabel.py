@@ -40,7 +40,7 @@ class Clarabel(Backend):
 
     def solve(self, convex: Convex, request: Request) -> Solution:
         """Tries the problem scaled by its typical sizes. If that fails, Clarabel scales it afresh."""
-        stiffness = convex.P.diagonal() + convex.worth / convex.scale**2
+        stiffness = convex.stiffness(convex.P.diagonal(), 1.0)
         columns = np.sqrt(convex.worth / stiffness)
         rows = 1 / np.sqrt(convex.worth * convex.compliance(stiffness))
         self._solver.update(

@@ -5,11 +5,12 @@ import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, row_numbers, with_data
+from biconvex.arrays import Array, row_numbers, transposed, with_data
 from biconvex.cones import Cones
 
 
@@ -30,12 +31,28 @@ class Convex:
     scale: Array
     worth: float
 
+    @cached_property
+    def _squares(self) -> sp.csr_array:
+        return with_data(self.A, self.A.data**2)
+
+    def stiffness(self, curvature: Array, least: float) -> Array:
+        """P's diagonal, `curvature`, raised to `least` times worth / scale².
+
+        An entry with no curvature of its own also borrows some from those that it shares rows with.
+        """
+        stiffness, flat = np.maximum(curvature, least * self.worth / self.scale**2), curvature <= 0
+        if flat.any() and not flat.all():
+            others = self._squares @ (~flat / stiffness)
+            borrowed = transposed(self._squares) @ (1 / np.where(others > 1e-200, others, np.inf))
+            stiffness[flat] = np.maximum(stiffness[flat], least * borrowed[flat])
+        return stiffness
+
     def compliance(self, stiffness: Array) -> Array:
         """For each row, how far a unit multiplier moves it when the entries of d have this stiffness.
 
         The rows of a cone share one value, so that dividing by it keeps the cone.
         """
-        result = self.cones.spread(self.cones.most(with_data(self.A, self.A.data**2) @ (1 / stiffness)))
+        result = self.cones.spread(self.cones.most(self._squares @ (1 / stiffness)))
         return np.where(result > 1e-200, result, 1 / self.worth)
 
 
