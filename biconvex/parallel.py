@@ -20,8 +20,9 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 Tasks = dict[int, Callable[[], Any]]
 Finished = Generator[tuple[int, Any], None, None]
-# Runs tasks, and removes each from the dictionary as it finishes. Those left lost their worker.
-Engine = Callable[[Tasks], Finished]
+# Runs tasks, one at a time if told to, and removes each from the dictionary as it finishes.
+# Those left lost their worker.
+Engine = Callable[[Tasks, bool], Finished]
 
 SOLO_ATTEMPTS = 2
 CONNECT_SECONDS = 10
@@ -82,25 +83,23 @@ def _in_process(tasks: Tasks) -> Finished:
 
 def _with_retries(tasks: Tasks, engine: Engine) -> Finished:
     """A death takes innocent tasks with it, so each casualty is tried alone before it is blamed."""
-    yield from engine(tasks)
-    fatal = []
-    for index, task in tasks.items():
-        alone = {index: task}
-        for _ in range(SOLO_ATTEMPTS):
-            yield from engine(alone)
-        fatal.extend(alone)
-    if fatal:
-        raise WorkerError(fatal)
+    yield from engine(tasks, False)
+    for _ in range(SOLO_ATTEMPTS):
+        yield from engine(tasks, True)
+    if tasks:
+        raise WorkerError(tasks)
 
 
-def _local_engine(count: int, tasks: Tasks) -> Finished:
+def _local_engine(count: int, tasks: Tasks, alone: bool) -> Finished:
+    """Few tasks are handed over at a time, since a death breaks them all."""
     waiting = deque(tasks)
     while waiting:
-        yield from _until_a_death(min(count, len(waiting)), tasks, waiting)
+        size = 1 if alone else min(count, len(waiting))
+        yield from _until_a_death(size, 1 if alone else 2 * size, tasks, waiting)
 
 
-def _until_a_death(count: int, tasks: Tasks, waiting: deque[int]) -> Finished:
-    """Feed one pool from `waiting`. Few tasks are handed over at a time, since a death breaks them all."""
+def _until_a_death(count: int, at_once: int, tasks: Tasks, waiting: deque[int]) -> Finished:
+    """Feed one pool of `count` workers from `waiting`."""
     from joblib.externals import loky
 
     pool = loky.ProcessPoolExecutor(
@@ -115,7 +114,7 @@ def _until_a_death(count: int, tasks: Tasks, waiting: deque[int]) -> Finished:
     try:
         while running or (waiting and not broken):
             try:
-                while waiting and not broken and len(running) < 2 * count:
+                while waiting and not broken and len(running) < at_once:
                     future = pool.submit(_in_child, os.getpid(), tasks[waiting[0]])
                     running[future] = waiting.popleft()
             except loky.BrokenProcessPool:
@@ -170,12 +169,17 @@ def _connect(address: str) -> Any:
         raise OptionError(f"Cannot reach a Dask scheduler at {address!r}: {error}") from error
 
 
-def _dask_engine(client: Any, tasks: Tasks) -> Finished:
+def _dask_engine(client: Any, tasks: Tasks, alone: bool) -> Finished:
+    for group in [[index] for index in tasks] if alone else [list(tasks)]:
+        yield from _submit(client, tasks, group)
+
+
+def _submit(client: Any, tasks: Tasks, group: list[int]) -> Finished:
     """Dask reruns the tasks of a dead worker itself, and gives up on one after a few deaths."""
     from distributed import KilledWorker, as_completed
 
     # Bound by partial, because Dask would search plain arguments for keys and nested tasks.
-    running = {client.submit(partial(_on_one_thread, task), pure=False): i for i, task in tasks.items()}
+    running = {client.submit(partial(_on_one_thread, tasks[i]), pure=False): i for i in group}
     try:
         for future in as_completed(running, loop=client.loop):
             index = running.pop(future)

@@ -77,23 +77,19 @@ def test_a_scheduler_address_serves_as_a_client(client):
     assert dict(run_parallel(abs, [-1, -2], client.scheduler.address)) == {0: 1, 1: 2}
 
 
-def test_a_killed_worker_loses_nothing(workers, tmp_path):
-    def die_once(item):
+def test_a_death_loses_nothing_and_only_an_item_that_always_kills_is_blamed(workers, tmp_path):
+    def die(item):
         if item == 1 and not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return -item
+        return os._exit(1) if item == 3 else -item
 
-    assert sorted(run_parallel(die_once, range(3), workers)) == [(item, -item) for item in range(3)]
-    assert (tmp_path / "died").exists()
-
-
-def test_an_item_that_always_kills_is_blamed_after_the_rest(workers):
     finished = []
-    with pytest.raises(WorkerError, match=r"\[2\]") as caught:
-        finished.extend(run_parallel(lambda item: os._exit(1) if item == 2 else item, range(7), workers))
-    assert caught.value.indices == (2,)
-    assert sorted(finished) == [(item, item) for item in (0, 1, 3, 4, 5, 6)]
+    with pytest.raises(WorkerError, match=r"\[3\]") as caught:
+        finished.extend(run_parallel(die, range(5), workers))
+    assert caught.value.indices == (3,)
+    assert sorted(finished) == [(item, -item) for item in (0, 1, 2, 4)]
+    assert (tmp_path / "died").exists()
 
 
 def test_an_exception_reaches_the_caller(workers):
