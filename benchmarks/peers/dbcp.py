@@ -8,13 +8,14 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-# Its defaults first. The others give it an interior-point solver, more sweeps, and its penalty mode,
-# which is the one that can move along a constraint that couples the blocks.
+# Its defaults first. The others give it an interior-point solver, more sweeps, longer steps, and its
+# penalty mode, which is the one that can move along a constraint that couples the blocks.
 THOROUGH = {"solver": cp.CLARABEL, "max_iter": 300, "abs_tol": 1e-8, "rel_tol": 1e-8}
 SETTINGS = {
     "defaults": {},
     "Clarabel": {"solver": cp.CLARABEL},
     "Clarabel, tight": THOROUGH,
+    "Clarabel, tight, light proximal term": THOROUGH | {"lbd": 1e-5},
     "penalty 10": {"solver": cp.CLARABEL, "mode": "penalty", "nu": 10.0},
     "penalty 100": {"solver": cp.CLARABEL, "mode": "penalty", "nu": 100.0},
 }

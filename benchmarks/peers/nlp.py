@@ -29,7 +29,7 @@ IPOPT_CHOICES = [
     for strategy in ("monotone", "adaptive")
     for order in (7, 0)
 ]
-FATROP = {"print_level": 0, "tol": 1e-6, "constr_viol_tol": 1e-6, "mu_init": 0.1, "linsol_it_ref": False}
+FATROP = {"print_level": 0, "tol": 1e-6, "constr_viol_tol": 1e-6, "mu_init": 0.01, "linsol_it_ref": False}
 FATROP_WARM = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4}
 
 
