@@ -1,0 +1,83 @@
+"""Set, read and judge the values of a problem's variables and parameters."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+import biconvex as bc
+
+# Variable or parameter -> value.
+Values = Mapping[Any, Any]
+
+
+def current(leaves: Iterable[cp.Expression]) -> dict[Any, Any]:
+    return {
+        leaf: None if leaf.value is None else leaf.value.copy() if leaf.ndim else leaf.value
+        for leaf in leaves
+    }
+
+
+def assign(values: Values) -> None:
+    for leaf, value in values.items():
+        leaf.value = value.copy() if isinstance(value, np.ndarray) else value
+
+
+@contextmanager
+def at(problem: bc.Problem, values: Values | None) -> Iterator[dict[Any, Any]]:
+    """Set `values` for a while, so that no example of a test depends on the last. Yields the whole start."""
+    saved = current([*problem.variables(), *problem.parameters()])
+    try:
+        for leaf in values or {}:
+            if leaf not in saved:
+                raise ValueError(f"{leaf!r} is not a variable or a parameter of the problem.")
+        assign(values or {})
+        yield current(problem.variables())
+    finally:
+        for leaf, value in saved.items():
+            leaf.save_value(value)
+
+
+def rebuilt(problem: bc.Problem) -> bc.Problem:
+    """The same model on the same variables, with nothing compiled or remembered."""
+    return type(problem)(
+        problem.objective, problem.constraints, problem.blocks, stop=problem.stop, closing=problem.closing
+    )
+
+
+def to_minimise(objective: cp.Minimize | cp.Maximize) -> cp.Expression:
+    return -objective.expr if isinstance(objective, cp.Maximize) else objective.expr
+
+
+def number(expression: cp.Expression) -> float:
+    return float(np.real(np.asarray(expression.value).item()))
+
+
+def worst_violation(
+    constraints: Iterable[cp.Constraint], variables: Iterable[cp.Variable]
+) -> tuple[float, str]:
+    """The largest violation of a constraint or of a variable's domain, and what is violated."""
+    amounts = [(_excess(constraint), constraint) for constraint in constraints]
+    amounts += [(np.max(abs(v.value - v.project(v.value))), f"the domain of {v.name()}") for v in variables]
+    amount, place = max(amounts, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf), default=(0.0, ""))
+    return float(amount), quote(place)
+
+
+def _excess(constraint: cp.Constraint) -> float:
+    # CVXPY measures the distance to this cone with a solver, which is slow and good to about 1e-4.
+    if isinstance(constraint, cp.constraints.ExpCone):
+        x, y, z = (np.asarray(argument.value, float) for argument in constraint.args)
+        with np.errstate(all="ignore"):
+            inside = np.where(
+                (y > 0) & (z > 0), np.minimum(x - y * np.log(z / y), y * np.exp(x / y) - z), np.inf
+            )
+        return float(np.max(np.minimum(inside, np.maximum.reduce([x, abs(y), -z])), initial=0.0))
+    with np.errstate(all="ignore"):
+        return float(np.max(constraint.violation(), initial=0.0))
+
+
+def quote(thing: object) -> str:
+    text = " ".join(str(thing).split())
+    return text if len(text) <= 120 else text[:117] + "..."
