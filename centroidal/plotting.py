@@ -167,7 +167,8 @@ def _from_above(ax: Axes, plan: Plan, colours: np.ndarray) -> None:
 def _convergence(ax: Axes, plan: Plan) -> None:
     _heading(ax, "Convergence", "")
     if not len(plan.history.get("cost", ())):
-        ax.text(0.5, 0.5, "no history", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, "no steps were recorded", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
         return
     keys, count = ("cost", "violation", "step"), np.arange(1, len(plan.history["cost"]) + 1)
     ax.set_prop_cycle(color=list(_AXIS_COLOURS.values()))

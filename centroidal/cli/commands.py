@@ -3,7 +3,6 @@
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ SHORTFALLS_SHOWN = 5
 def plan(source: str, output: Path | None, start: Path | None, encoding: str | None, **options: Any) -> None:
     """Plan one scenario, and save the plan only if it is feasible."""
     if output is not None:
-        check_output(output, source)
+        check_output(output, source, ".npz", ".csv")
     scenario = centroidal.load_scenario(source, encoding=encoding)
     found = _solve(scenario, start=start and centroidal.load_plan(start), **options)
     if not found.feasible:
@@ -54,7 +53,10 @@ def _solve(scenario: "centroidal.Scenario", **options: Any) -> "centroidal.Plan"
 
 
 def _explain(failed: "centroidal.Plan", output: Path | None) -> None:
-    tell(f"no feasible plan was found{':' if failed.shortfalls else f': {failed.message}'}")
+    if failed.stopped == "time_limit":
+        tell("the time limit was reached before a feasible plan was found; there may still be one")
+    else:
+        tell("no feasible plan was found:" if failed.shortfalls else failed.message)
     for shortfall in failed.shortfalls[:SHORTFALLS_SHOWN]:
         tell(f"  {shortfall}")
     if len(failed.shortfalls) > SHORTFALLS_SHOWN:
@@ -72,26 +74,24 @@ def convert(source: str, output: Path | None, encoding: str | None) -> None:
     if output is None:
         sys.stdout.buffer.write(explicit_form(scenario).encode())
         return
-    check_output(output, source)
+    check_output(output, source, ".yaml", ".yml")
     centroidal.save_scenario(scenario, output)
     print(f"saved {output}")
 
 
 def plot(source: Path, output: Path | None) -> None:
     """Draw a plan file."""
-    _render(source, output, ".png", centroidal.plot_plan)
+    found, output = centroidal.load_plan(source), output or source.with_suffix(".png")
+    check_output(output, source)
+    centroidal.plot_plan(found, output)
+    print(f"saved {output}")
 
 
 def export(source: Path, output: Path | None) -> None:
     """Write a plan file as a table."""
-    _render(source, output, ".csv", centroidal.save_csv)
-
-
-def _render(source: Path, output: Path | None, suffix: str, write: Callable[..., object]) -> None:
-    found = centroidal.load_plan(source)
-    output = output or source.with_suffix(suffix)
-    check_output(output, source)
-    write(found, output)
+    found, output = centroidal.load_plan(source), output or source.with_suffix(".csv")
+    check_output(output, source, ".csv")
+    centroidal.save_csv(found, output)
     print(f"saved {output}")
 
 

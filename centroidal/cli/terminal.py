@@ -17,6 +17,7 @@ NO_PLAN, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 QUIET_SECONDS = 1.0
 # The time between two lines of progress in a log, s. A terminal's one line is redrawn more often.
 LOG_SECONDS = 5.0
+_KNOWN_SUFFIXES = {".npz", ".csv", ".yaml", ".yml", ".json", ".png", ".svg", ".pdf", ".jpg", ".xlsx"}
 
 
 def tell(message: str) -> None:
@@ -57,12 +58,17 @@ def plain_errors() -> Iterator[None]:
         stop(BAD_INPUT, f"error: {error}")
 
 
-def check_output(output: Path, source: str | Path) -> None:
-    """Refuse, before any long work, a file that cannot be written or that would replace the input."""
+def check_output(output: Path, source: str | Path, *suffixes: str) -> None:
+    """Refuse, before any long work, a file that cannot be written or that would replace the input.
+
+    With `suffixes`, also refuse a name that promises another kind of file.
+    """
     if output.is_dir():
         raise CentroidalError(f"{output}: this is a folder; give the name of a file to write")
     if output.is_file() and os.path.isfile(source) and output.samefile(source):
         raise CentroidalError(f"{output}: this is the input; give another name, so that it is not lost")
+    if suffixes and output.suffix.lower() in _KNOWN_SUFFIXES - {*suffixes}:
+        raise CentroidalError(f"{output}: this command writes {' or '.join(suffixes)} files")
     if output.exists() and not output.is_file():
         return  # a device or a pipe
     folder = next(parent for parent in Path(os.path.realpath(output)).parents if parent.exists())

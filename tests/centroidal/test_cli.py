@@ -96,6 +96,8 @@ def test_an_infeasible_run_gives_the_cause_and_writes_nothing():
         ("plan short.yaml --time-limit -1 -o old.npz", "time_limit"),
         ("plan short.yaml --start old.npz", "old.npz: is not a plan file"),
         ("plan short.yaml -o short.yaml", "this is the input"),
+        ("plan short.yaml -o weak.yaml", "writes .npz or .csv files"),
+        ("convert short.yaml -o old.npz", "writes .yaml or .yml files"),
         ("plan short.yaml -o .", "this is a folder"),
         ("plan short.yaml -o old.npz/plan.npz", "is not a folder"),
         ("convert short.yaml -o short.yaml", "this is the input"),
