@@ -13,8 +13,8 @@ from benchmarks.tracking import HEADER, plan_of, row
 # pushes to the left over a whole cycle stand for pushes to the right as well.
 CYCLE, FIRST_PUSH, PHASES = 0.5, 0.75, 8
 PUSH_DURATION = 0.1
-# The impulse rises by the first of these until the robot fails, then from the last success by the second, N·s.
-RUNGS = (0.5, 0.1)
+# The impulse rises by each of these in turn, from the last success until the robot fails, N·s.
+RUNGS = (1.0, 0.3, 0.1)
 
 
 def survives(plan: centroidal.Plan, time: float, impulse: float, mpc: bool) -> bool:
@@ -24,12 +24,12 @@ def survives(plan: centroidal.Plan, time: float, impulse: float, mpc: bool) -> b
 
 
 def largest_impulse(plan: centroidal.Plan, time: float, mpc: bool) -> float:
-    """The last impulse before the first failure, N·s. Survival beyond a failure is luck, and does not count."""
+    """The last impulse before the first failure, N·s. Surviving a harder push does not count."""
     attempt, impulse, failed = partial(survives, plan, time, mpc=mpc), 0.0, np.inf
     for rung in RUNGS:
-        while impulse + 1.5 * rung < failed and attempt(impulse + rung):
+        while impulse + rung < failed - 1e-9 and attempt(impulse + rung):
             impulse += rung
-        failed = impulse + rung
+        failed = min(failed, impulse + rung)
     return impulse
 
 

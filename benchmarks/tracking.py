@@ -103,7 +103,7 @@ def _command_seconds() -> float:
         command = [
             sys.executable,
             "-c",
-            "from solo12_sim.cli import main; main()",
+            "from solo12_sim.cli import main; exit(main())",
             "track",
             "trot",
             "-o",

@@ -90,7 +90,7 @@ def course_of(plan: centroidal.Plan, footsteps: Footsteps) -> Course:
 
 
 def target_orientation(scenario: centroidal.Scenario, course: Course, times: np.ndarray) -> Rotation:
-    """The scenario's reference orientation. If it gives only a heading, the base pitches with the footholds."""
+    """The scenario's reference orientation. Given only a heading, the base pitches with the footholds."""
     reference = centroidal.sample_reference(scenario)
     rotation = Slerp(reference.time, Rotation.from_matrix(reference.orientation))
     target = rotation(np.clip(times, 0.0, reference.time[-1]))

@@ -8,12 +8,12 @@ from scipy.ndimage import gaussian_filter1d
 
 from solo12_sim.ground import Ground
 from solo12_sim.options import Push, check_range
-from solo12_sim.robot import TICK
+from solo12_sim.robot import TICK, foot_positions
 from solo12_sim.rollout import Log
 from solo12_sim.scenery import decorate
 from solo12_sim.simulator import Simulator, bullet
 
-DISTANCE, YAW, PITCH, FIELD_OF_VIEW = 1.05, 28.0, -19.0, 32.0
+DISTANCE, YAW, PITCH, FIELD_OF_VIEW = 1.2, 24.0, -19.0, 32.0
 LIGHT = (0.5, -0.8, 1.6)
 # The camera follows the centre of mass smoothed over this time, so that a jump looks like one, s.
 SMOOTHING = 0.4
@@ -31,14 +31,17 @@ def photograph(
     for time in times:
         check_range("a frame's time", time, 0, log.time[-1] + TICK / 2, " s")
     width, height = map(int, size)
-    aim = gaussian_filter1d(log.com[::10], SMOOTHING / (10 * TICK), axis=0, mode="nearest") - [0, 0, 0.06]
+    aim = gaussian_filter1d(log.com[::10], SMOOTHING / (10 * TICK), axis=0, mode="nearest") - [0, 0, 0.08]
     projection = bullet.computeProjectionMatrixFOV(FIELD_OF_VIEW, width / height, 0.1, 8.0)
+    # Steps up are seen from behind and steps down from ahead, or else their risers would be hidden.
+    start = foot_positions(log.q[0])[:, 2].max()
+    yaw = -YAW if any(block.top[:, 2].min() > start for block in ground.blocks) else YAW
     with Simulator(ground) as simulator:
         decorate(simulator, ground, log.com)
         for time in times:
             tick = min(round(time / TICK), len(log.time) - 1)
             simulator.reset(log.q[tick], log.v[tick])
-            view = bullet.computeViewMatrixFromYawPitchRoll(aim[tick // 10], DISTANCE, YAW, PITCH, 0, 2)
+            view = bullet.computeViewMatrixFromYawPitchRoll(aim[tick // 10], DISTANCE, yaw, PITCH, 0, 2)
             picture = _render(simulator.client, view, projection, width, height)
             to_clip = np.reshape(view, (4, 4)) @ np.reshape(projection, (4, 4))
             for push in pushes:

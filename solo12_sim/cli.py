@@ -1,16 +1,14 @@
 """The `solo12-sim` command. Heavy imports wait until it runs, so `--help` is quick and needs no extra."""
 
+import argparse
 import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, NoReturn
-
-import typer
-from typer import Argument, Option
+from typing import NoReturn
 
 import centroidal
 import solo12_sim
@@ -18,74 +16,75 @@ from solo12_sim.errors import NoPlanError, SimulationError
 from solo12_sim.options import FILES, MOTIONS, STEP_HEIGHTS, Progress, Push
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-EXAMPLES = """\b
-Examples:
+EPILOG = """\
+examples:
   solo12-sim track trot -o out/trot
   solo12-sim track stairs_up --step-height 0.35 -o out/stairs
   solo12-sim track my_plan.npz -o out/mine --no-animation
-  solo12-sim track trot --mpc --push 0.75,0,35,0 -o out/pushed"""
+  solo12-sim track trot --mpc --push 0.75,0,35,0 -o out/pushed
 
-app = typer.Typer(
-    epilog=EXAMPLES,
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-_SOURCE = f"A plan file, a scenario file, a kino_dynamic_opt motion file, or one of: {', '.join(MOTIONS)}."
-_OUTPUT = f"Write {', '.join(FILES)} here."
-_PUSH = "Push the base at time T with a force in newtons, for D seconds (0.1 if left out). May be repeated."
-_HEIGHT = "Of each stair, as a share of the centre of mass's height: {} to {}.".format(*STEP_HEIGHTS)
-_ALTERNATIONS = "Feed the whole-body motion's angular momentum back to the planner this many times."
+exit status: 0 tracked, 1 no feasible plan or the robot failed, 2 bad input"""
 
 
-@app.callback()
-def _commands() -> None:
-    """Simulate the quadruped Solo12 following a centroidal plan."""
-
-
-@app.command(epilog=EXAMPLES)
-def track(
-    source: Annotated[str, Argument(metavar="MOTION_OR_FILE", help=_SOURCE)],
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FOLDER", help=_OUTPUT)] = None,
-    mpc: Annotated[bool, Option("--mpc", help="Replan from the measured state at 20 Hz.")] = False,
-    push: Annotated[list[str] | None, Option(metavar="T,FX,FY,FZ[,D]", help=_PUSH)] = None,
-    step_height: Annotated[float | None, Option(metavar="SHARE", help=_HEIGHT)] = None,
-    mass_scale: Annotated[float, Option(metavar="FACTOR", help="Scale the simulated robot's mass.")] = 1.0,
-    delay: Annotated[float, Option(metavar="SECONDS", help="From a state to its torque.")] = 0.0,
-    alternations: Annotated[int, Option(metavar="N", help=_ALTERNATIONS)] = 0,
-    weight_only: Annotated[bool, Option("--weight-only", help="Leave out the planned forces.")] = False,
-    animation: Annotated[bool, Option(help="Put an animation in the report.")] = True,
-    gui: Annotated[bool, Option("--gui", help="Watch in PyBullet's viewer.")] = False,
-) -> None:
-    """Plan a motion if need be, track it in PyBullet, and write a report.
-
-    Exit status: 0 tracked, 1 no feasible plan or the robot failed, 2 bad input, 130 interrupted.
-    """
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    options = _parser().parse_args(arguments)
     with _plain_errors():
-        pushes = [Push.parse(text) for text in push or ()]
-        if output is not None:
-            _check_folder(output, source, replans=alternations > 0)
-        with _progress() as progress:
-            progress("loading", 0.0)
-            simulate = solo12_sim.track
-            run = simulate(
-                source if step_height is None else solo12_sim.scenario(source, step_height=step_height),
-                mpc=mpc,
-                pushes=pushes,
-                mass_scale=mass_scale,
-                delay=delay,
-                alternations=alternations,
-                weight_only=weight_only,
-                gui=gui,
-                progress=progress,
-            )
-            report = None if output is None else run.save(output, animation=animation, progress=progress)
+        run, report = _track(options)
     print(run, file=sys.stdout if run.ok else sys.stderr)
     print(f"Report: {report}" if report else "No files were written; -o FOLDER saves a report.")
-    raise SystemExit(0 if run.ok else FAILED)
+    return 0 if run.ok else FAILED
+
+
+def _parser() -> argparse.ArgumentParser:
+    plain = argparse.RawDescriptionHelpFormatter
+    about = "Simulate the quadruped Solo12 following a centroidal plan."
+    parser = argparse.ArgumentParser("solo12-sim", description=about, epilog=EPILOG, formatter_class=plain)
+    about = "Plan a motion if need be, track it in PyBullet, and write a report."
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    track = commands.add_parser("track", help=about, description=about, epilog=EPILOG, formatter_class=plain)
+    add = track.add_argument
+    sources = f"a plan file, a scenario file, a kino_dynamic_opt motion file, or one of: {', '.join(MOTIONS)}"
+    pushes = "push the base at time T with a force in N, for D seconds (default 0.1); may be repeated"
+    heights = "of each stair, as a share of the centre of mass's height: {} to {}".format(*STEP_HEIGHTS)
+    alternations = "feed the whole body's angular momentum back to the planner N times"
+    add("source", metavar="MOTION_OR_FILE", help=sources)
+    add("-o", "--output", type=Path, metavar="FOLDER", help=f"write {', '.join(FILES)} here")
+    add("--mpc", action="store_true", help="replan from the measured state at 20 Hz")
+    add("--push", action="append", default=[], metavar="T,FX,FY,FZ[,D]", help=pushes)
+    add("--step-height", type=float, metavar="SHARE", help=heights)
+    add("--mass-scale", type=float, default=1.0, metavar="FACTOR", help="scale the simulated robot's mass")
+    add("--delay", type=float, default=0.0, metavar="SECONDS", help="from reading a state to its torque")
+    add("--alternations", type=int, default=0, metavar="N", help=alternations)
+    add("--weight-only", action="store_true", help="a control run: leave out the planned forces")
+    add("--no-animation", dest="animation", action="store_false", help="a quicker, smaller report")
+    add("--gui", action="store_true", help="watch in PyBullet's viewer")
+    return parser
+
+
+def _track(options: argparse.Namespace) -> "tuple[solo12_sim.Run, Path | None]":
+    source, folder = options.source, options.output
+    pushes = [Push.parse(text) for text in options.push]
+    if folder is not None:
+        _check_folder(folder, source, replans=options.alternations > 0)
+    if options.step_height is not None:
+        source = solo12_sim.scenario(source, step_height=options.step_height)
+    with _progress() as progress:
+        progress("loading", 0.0)
+        run = solo12_sim.track(
+            source,
+            mpc=options.mpc,
+            pushes=pushes,
+            mass_scale=options.mass_scale,
+            delay=options.delay,
+            alternations=options.alternations,
+            weight_only=options.weight_only,
+            gui=options.gui,
+            progress=progress,
+        )
+        return run, folder and run.save(folder, animation=options.animation, progress=progress)
 
 
 def _check_folder(folder: Path, source: str, replans: bool) -> None:
@@ -142,10 +141,3 @@ def _plain_errors() -> Iterator[None]:
 def _stop(status: int, message: str) -> NoReturn:
     print(message if message.isprintable() else repr(message)[1:-1], file=sys.stderr)
     raise SystemExit(status)
-
-
-def main() -> None:
-    """Run the command line."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="solo12-sim")

@@ -50,7 +50,7 @@ class Replanning:
 
 
 class ClosedLoopGuide(Guide):
-    """Keeps to the whole plan, and to its motion's orientation, by replanning a window that slides along it."""
+    """Keeps to the whole plan and its motion's orientation, by replanning a window that slides along it."""
 
     period = 50
 
@@ -89,7 +89,7 @@ class ClosedLoopGuide(Guide):
         self.replans.append(
             Replanning(now, result.ok, result.iterations, result.elapsed, result.reason or "")
         )
-        if result.ok:
+        if result.ok and result.plan is not None:
             footsteps = _moved(self.course.footsteps, self._replanner.footholds)
             self._in_force = replace(adapt.course_of(result.plan, footsteps), start=began + step / 2)
         elif now + self.period * robot.TICK > self._in_force.end:
@@ -118,7 +118,7 @@ class ClosedLoopGuide(Guide):
         return points
 
     def _redirection(self, feet: np.ndarray, times: np.ndarray, now: float) -> np.ndarray:
-        """What to add (n, 4, 3) so that a swing bends from its old path to its new foothold without a jump."""
+        """What to add (n, 4, 3) so that a swing bends smoothly from its old path to its new foothold."""
         old_position, old_velocity = _path_at(now, self._window.times, self._window.knees_and_feet()[1])
         position, velocity = _path_at(now, times, feet)
         offsets = np.zeros_like(feet)
@@ -143,7 +143,7 @@ def _moved(footsteps: Footsteps, footholds: np.ndarray) -> Footsteps:
 
 
 def _regulated(plan: centroidal.Plan, course: Course) -> centroidal.Scenario:
-    """The plan's scenario with the course as its reference, and the planned footholds as the preferred ones."""
+    """The plan's scenario, with the course as its reference and the planned footholds preferred."""
     scenario = plan.scenario
     contacts = []
     for contact, foothold in zip(scenario.contacts, adapt.planned_footholds(plan), strict=True):

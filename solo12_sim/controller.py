@@ -13,6 +13,8 @@ from solo12_sim import robot
 from solo12_sim.feedback import GAINS, skew
 from solo12_sim.targets import Support, Target
 
+# How often the QP may be solved in one tick, and the weight that holds a joint at its limit, 1/m.
+PASSES, HOLDING = 3, 100.0
 # b @ (a @ _SKEW).reshape(3, 3) is a × b, several times quicker than np.cross.
 _SKEW = skew(np.eye(3)).mT.reshape(3, 9)
 
@@ -33,18 +35,14 @@ class Controller:
         """The joint torques (12,) wanted in the state (q, v), before `clip`."""
         support = target.support
         self._measure(q, v)
-        # What each leg exerts at its foot's centre: force, then moment.
-        exerted = np.zeros((4, 6))
+        moving = self._jacobians[:, :3]
         # A stance foot is left where it landed: pulling it elsewhere would drag the base off its course.
-        swinging = support.swinging
-        exerted[:, :3] = GAINS.foot * swinging * (target.feet - self.feet)
-        exerted[:, :3] += GAINS.foot_damping * (target.foot_velocities - self._jacobians[:, :3] @ v)
-        wrench = self._wrench(target)
-        if len(support.legs):
-            exerted[support.legs] -= self._contact_wrenches(wrench, target)
-        joints = GAINS.joint * swinging.ravel() * (target.angles - q[7:])
-        joints += GAINS.joint_damping * (target.rates - v[6:])
-        return target.torque + joints + (exerted.ravel() @ self._jacobians.reshape(24, 18))[6:]
+        impedance = GAINS.foot * support.swinging * (target.feet - self.feet)
+        impedance += GAINS.foot_damping * (target.foot_velocities - moving @ v)
+        torque = target.torque + impedance.ravel() @ moving.reshape(12, 18)[:, 6:]
+        torque += GAINS.joint * support.swinging.ravel() * (target.angles - q[7:])
+        torque += GAINS.joint_damping * (target.rates - v[6:])
+        return self._with_contact_forces(torque, target) if len(support.legs) else torque
 
     def _measure(self, q: np.ndarray, v: np.ndarray) -> None:
         model, data = self._model, self._data
@@ -61,21 +59,29 @@ class Controller:
         error = np.concatenate([target.com - self.com, turn, target.momentum - self.momentum])
         return target.wrench + target.feedback @ error
 
-    def _contact_wrenches(self, wrench: np.ndarray, target: Target) -> np.ndarray:
-        """The ground's force on each stance foot, and its moment about the foot's centre (n, 6).
+    def _with_contact_forces(self, free: np.ndarray, target: Target) -> np.ndarray:
+        """The torques `free` (12,), plus those that make the stance feet exert the wrench.
 
-        A force is a nonnegative sum of its pyramid's edges, so the QP is a nonnegative least squares.
+        A force is a nonnegative sum of its pyramid's edges, so the QP is a nonnegative least squares. If it
+        takes joints past their limit, it is solved again with those held there, and the others help out.
         """
-        support = target.support
+        support, wrench = target.support, self._wrench(target)
         if support is not self._support:
             self._prepare(support)
         levers = self.feet[support.legs] - robot.FOOT_RADIUS * support.normals - self.com
         moments = support.edges @ (levers @ _SKEW).reshape(-1, 3, 3)
         self._matrix[3:6] = GAINS.moment_scale * moments.reshape(-1, 3).T
         planned = GAINS.planned_force * target.force[support.legs].ravel()
-        wanted = np.concatenate([wrench[:3], GAINS.moment_scale * wrench[3:], planned])
-        amounts = nnls(self._matrix, wanted, maxiter=500)[0]
-        return (amounts.reshape(-1, 1, 4) @ self._edge_wrenches)[:, 0]
+        matrix, wanted = self._matrix, np.concatenate([wrench[:3], GAINS.moment_scale * wrench[3:], planned])
+        edge_torques = -(self._edge_wrenches @ self._jacobians[support.legs, :, 6:]).reshape(-1, 12)
+        for _ in range(PASSES):
+            torque = free + nnls(matrix, wanted, maxiter=500)[0] @ edge_torques
+            over = np.abs(torque) > 1.05 * robot.MAX_TORQUE
+            if not over.any():
+                break
+            matrix = np.vstack([matrix, HOLDING * edge_torques.T[over]])
+            wanted = np.concatenate([wanted, HOLDING * (clip(torque) - free)[over]])
+        return torque
 
     def _prepare(self, support: Support) -> None:
         """Set up what stays the same while the same feet are down."""

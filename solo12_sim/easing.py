@@ -2,7 +2,7 @@
 
 The centroidal model bounds forces, not joint torques, and a plan's jump may ask a knee for twice what it has.
 Clipping would lose take-off speed that no feedback can restore in flight. So where the limit is passed, a
-convex program finds the nearest course that stays within it: it pushes earlier, for longer, and along the shins.
+convex program finds the nearest course within it, which pushes earlier, for longer, and along the legs.
 """
 
 from dataclasses import replace

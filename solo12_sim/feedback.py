@@ -41,7 +41,7 @@ def skew(vectors: np.ndarray) -> np.ndarray:
 def regulator(
     dt: float, rotation: np.ndarray, levers: np.ndarray, down: np.ndarray, force: np.ndarray
 ) -> np.ndarray:
-    """Matrices (n, 6, 12) from the errors of position, orientation and both momenta to a wrench, in world axes.
+    """Matrices (n, 6, 12) from the errors of position, orientation and momenta to a wrench, in world axes.
 
     At n instants `dt` apart, the base has the `rotation` (n, 3, 3), and the feet that are `down` (n, 4) have
     the `levers` (n, 4, 3) from the centre of mass and exert `force` (n, 3) in all.

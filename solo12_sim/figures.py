@@ -72,6 +72,7 @@ def replanning(log: Log, replans: Sequence[Replanning], period: float, pushes: S
             panel.plot(*np.transpose(points), style, color=colour, label=label)
     panel.axhline(1e3 * period, color="grey", linewidth=0.8, linestyle=":", label="period")
     panel.set(ylabel="wall-clock time, ms", ylim=(0, None))
+    panel.set_xlim(right=max([log.time[-1], *(replan.time for replan in replans)]) + period)
     return _png(figure, panel)
 
 

@@ -53,7 +53,7 @@ class Ground:
         return gap
 
     def highest(self, points: np.ndarray, margin: float, ceiling: float) -> float:
-        """The highest surface below `ceiling` that lies within `margin` of the points (n, 3), in plan view."""
+        """The highest surface below `ceiling` within `margin` of the points (n, 3), in plan view."""
         height = self.floor
         for block in self.blocks:
             if block.normal[2] > 0.1:

@@ -29,7 +29,7 @@ class Guide:
         self.motion = kinematics.optimise(self.course, ground, times, target)
         planned, self.eased = self.course, False
         for _ in range(EASINGS):
-            # The first easing deepens the crouch and so lengthens the knees' levers; the next allows for that.
+            # The first easing deepens the crouch and lengthens the knees' levers; the next allows for that.
             if (course := easing.ease(planned, self.motion)) is None:
                 break
             self.course, self.eased = course, True

@@ -23,7 +23,7 @@ STILL_SPEED, STILL_SPIN = 0.05, 0.5
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a run failed: `kind` is "fell", "strayed" or "not standing", at `time`, s. `str()` is a sentence."""
+    """Why a run failed: `kind` is "fell", "strayed" or "not standing", at `time`, s."""
 
     kind: str
     time: float
@@ -40,7 +40,7 @@ def com_error(log: Log, plan: centroidal.Plan) -> np.ndarray:
 
 
 def orientation_error(log: Log) -> np.ndarray:
-    """The rotation vector (T, 3) from the whole-body motion's base to the simulated one, in the base's axes."""
+    """The rotation vector (T, 3) from the whole-body motion's base to the simulated one, in base axes."""
     return (Rotation.from_matrix(log.target_rotation).inv() * Rotation.from_quat(log.q[:, 3:7])).as_rotvec()
 
 

@@ -9,8 +9,17 @@ from typing import Self
 from solo12_sim.errors import SimulationError
 
 MOTIONS = (
-    "walk", "trot", "bound", "stairs_up", "stairs_down", "stones", "jump", "jump_forward", "jump_turn", "mixed",
-)  # fmt: skip
+    "walk",
+    "trot",
+    "bound",
+    "stairs_up",
+    "stairs_down",
+    "stones",
+    "jump",
+    "jump_forward",
+    "jump_turn",
+    "mixed",
+)
 # The least and greatest height of a stair, as shares of the centre of mass's.
 STEP_HEIGHTS = (0.125, 0.35)
 MAX_PUSH = 1000.0

@@ -30,7 +30,7 @@ def resolve(source: Source) -> centroidal.Scenario | centroidal.Plan:
 
 
 def feasible_plan(source: Source, alternations: int = 0) -> centroidal.Plan:
-    """A plan for Solo12. Each alternation replans with the whole-body motion's angular momentum as reference."""
+    """A plan for Solo12. An alternation replans with the whole body's angular momentum as reference."""
     given = resolve(source)
     scenario = given.scenario if isinstance(given, centroidal.Plan) else given
     adapt.limbs_of(scenario)

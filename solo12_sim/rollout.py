@@ -10,11 +10,13 @@ import numpy as np
 from solo12_sim import controller
 from solo12_sim.guide import Guide
 from solo12_sim.options import Push
-from solo12_sim.robot import FEET, TICK
+from solo12_sim.robot import FEET, MAX_TORQUE, TICK
 from solo12_sim.simulator import Simulator
 
 # The robot has fallen when its base is tilted this far from the motion's, rad.
 FALLEN_TILT = 1.0
+# A joint that the controller holds at its limit counts as clipped, N·m.
+AT_LIMIT = 0.995 * MAX_TORQUE
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class Log:
         time: (T,), s.
         q, v: (T, 19) and (T, 18), in Pinocchio's order and frames.
         torque: (T, 12), as applied, N·m.
-        clipped: (T,), whether any joint was asked for more than it has.
+        clipped: (T,), whether any joint was at its torque limit.
         com, momentum: (T, 3) and (T, 6), linear part first, in world axes.
         target_rotation: (T, 3, 3), the base's orientation in the whole-body motion.
         feet_down: (T, 4), whether the ground pressed on each foot.
@@ -89,7 +91,7 @@ class Rollout:
             simulator.step(torque)
             touching = simulator.touching()
             down, others = [foot in touching for foot in FEET], touching.difference(FEET)
-            state = (time, q, v, torque, (torque != wanted).any(), control.com, control.momentum)
+            state = (time, q, v, torque, np.abs(wanted).max() > AT_LIMIT, control.com, control.momentum)
             self._rows.append((*state, target.rotation, down, min(others, default="")))
             if cause := _fallen(others, control.rotation[:, 2] @ target.rotation[:, 2]):
                 self.fall = (time, cause)

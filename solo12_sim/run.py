@@ -52,9 +52,10 @@ class Run:
         if self.failure is not None:
             return f"{self.failure}."
         roll, pitch, yaw = (1e3 * error for error in self.metrics["orientation_rmse"])
+        deed = "recovered from the push" if self._pushes else "tracked the plan"
         grazed = ", ".join(self.metrics["other_contact_links"])
         return (
-            f"Solo12 tracked the plan: centre-of-mass RMSE {1e3 * self.metrics['com_rmse']:.1f} mm; "
+            f"Solo12 {deed}: centre-of-mass RMSE {1e3 * self.metrics['com_rmse']:.1f} mm; "
             f"roll, pitch and yaw RMSE {roll:.1f}, {pitch:.1f} and {yaw:.1f} mrad."
         ) + (f" It touched the ground with {grazed}." if grazed else "")
 

@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from solo12_sim.errors import SimulationError
 from solo12_sim.ground import Block, Ground
-from solo12_sim.robot import FEET, JOINTS, TICK, urdf_path
+from solo12_sim.robot import FEET, JOINT_LIMITS, JOINTS, TICK, urdf_path
 
 # Bullet's friction cone is round, and this one just encloses a plan's pyramid.
 CONE_OVER_PYRAMID = np.sqrt(2.0)
@@ -59,7 +59,7 @@ class Simulator:
         self.links = {"base": -1} | {row[12].decode(): row[0] for row in info}
         self._names = {index: name for name, index in self.links.items()}
         self._joints = [joints[name] for name in JOINTS]
-        self._free_joints_and_scale(mass_scale)
+        self._set_up_robot(mass_scale)
 
     def __enter__(self) -> Self:
         return self
@@ -108,7 +108,7 @@ class Simulator:
         yaw, pitch, distance = bullet.getDebugVisualizerCamera(**self._on)[8:11]
         bullet.resetDebugVisualizerCamera(distance, yaw, pitch, target, **self._on)
 
-    def _free_joints_and_scale(self, mass_scale: float) -> None:
+    def _set_up_robot(self, mass_scale: float) -> None:
         # The default motors hold the joints until they are given no force.
         bullet.setJointMotorControlArray(
             self.robot, self._joints, bullet.VELOCITY_CONTROL, forces=[0.0] * len(JOINTS), **self._on
@@ -121,6 +121,10 @@ class Simulator:
                 mass=mass_scale * mass,
                 localInertiaDiagonal=[mass_scale * moment for moment in inertia],
                 **self._on,
+            )
+        for joint, limit in zip(self._joints, np.tile(JOINT_LIMITS, 4), strict=True):
+            bullet.changeDynamics(
+                self.robot, joint, jointLowerLimit=-limit, jointUpperLimit=limit, **self._on
             )
         # A call that sets damping acts on the base whichever link it names, so it stands alone.
         bullet.changeDynamics(self.robot, -1, linearDamping=0.0, angularDamping=0.0, **self._on)

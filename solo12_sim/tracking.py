@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from solo12_sim import metrics, planning
 from solo12_sim.closed_loop import ClosedLoopGuide, Replanning
@@ -20,6 +21,8 @@ from solo12_sim.simulator import Simulator
 from solo12_sim.surfaces import build_ground
 
 
+# The matrices are small, and threads of the linear algebra libraries only get in each other's way.
+@threadpool_limits.wrap(limits=1)
 def track(
     motion: planning.Source,
     *,
