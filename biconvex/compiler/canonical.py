@@ -61,6 +61,7 @@ def canonicalise(
 
     probed = {id(probe): selection(probe.columns, width) for probe in probes if isinstance(probe, Symbol)}
     probed |= {key: rows[starts[c.id] : starts[c.id] + c.size] for key, c in compound.items()}
+    assert all(each.indices.max(initial=0) <= symbols[-1].columns[-1] for each in probed.values())
     P = sp.coo_array(data.get("P", (len(place), len(place))))
     P = sp.csr_array((P.data, (place[P.row], place[P.col])), shape=(width, width))
     q = np.zeros(width)

@@ -71,7 +71,7 @@ def of_symbols(lifted: Lifted, canonical: Canonical) -> list[Definition]:
         for symbol in group:
             if isinstance(symbol.role, Alias):
                 linear.append(Linear(symbol.columns, canonical.probed[id(symbol.role.expression)]))
-            elif isinstance(symbol.role, Link) and symbol.role.expression.is_affine():
+            elif isinstance(symbol.role, Link) and symbol.role.original is None:
                 rows = np.flatnonzero(canonical.owner == owners[id(symbol)])
                 linear.append(_solved_for(symbol.columns, canonical.A[rows]))
             elif isinstance(symbol.role, Link):

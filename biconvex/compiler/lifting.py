@@ -58,10 +58,11 @@ class Link:
     """An expression that solvers see as a variable: equal to it, or above it if convex, below if concave.
 
     The inequalities lose nothing, because the rules make the problem monotone in the symbol.
+    Its value comes from the user's `original` expression, or if that is None from the equation.
     """
 
     expression: cp.Expression
-    original: cp.Expression
+    original: cp.Expression | None
 
 
 Role = Decision | Datum | Product | Alias | Link
@@ -144,7 +145,14 @@ class Lifter:
         args = [self.lift(arg) for arg in node.args]
         if isinstance(node, BILINEAR) and not any(arg.is_constant() for arg in args):
             return self._product(node, *args)
-        return _rebuild(node, args)
+        rebuilt = _rebuild(node, args)
+        if isinstance(node, cp.cumsum) and rebuilt.is_affine():
+            # CVXPY gives it variables of its own, which a block could not hold.
+            parts = zip(_parts(rebuilt), _parts(node), strict=True)
+            return _assemble(
+                [self._symbol(node.shape, Link(part, original), node) for part, original in parts]
+            )
+        return rebuilt
 
     def _datum(self, node: cp.Expression) -> cp.Expression:
         transforms = [np.real, np.imag] if node.is_complex() else [np.real]
@@ -154,7 +162,11 @@ class Lifter:
         if not (expression.is_convex() or expression.is_concave()):
             message = f"{quote(like)} is neither convex nor concave. Give its parts variables of their own."
             raise NotBiconvexError(message, like)
-        role = Alias(expression) if _is_plain(expression) else Link(expression, like)
+        role = (
+            Alias(expression)
+            if _is_plain(expression)
+            else Link(expression, None if expression.is_affine() else like)
+        )
         return self._symbol(expression.shape, role, like)
 
     def _factor(self, lifted: cp.Expression, original: cp.Expression) -> list[cp.Expression]:

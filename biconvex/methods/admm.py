@@ -15,6 +15,8 @@ from biconvex.result import Stopped
 
 REVIEW = 5  # sweeps between changes of the penalty's weight
 IMBALANCE = 3.0
+# The dual residual counts for this much less than the primal, which gave the fewest sweeps on trajectories.
+EXCHANGE = 300.0
 # Reviews without a fall in the violation, before infeasibility is suspected or accepted.
 SUSPICIOUS, HOPELESS = 4, 40
 
@@ -22,11 +24,11 @@ SUSPICIOUS, HOPELESS = 4, 40
 def admm(run: Run) -> None:
     """Sweep, update the multipliers and balance the weight, until the point settles."""
     space, settling, balance = run.space, Settling(run), Balance()
-    y, primal = np.zeros(len(space.coupling)), 1.0
+    y, primal, worth = np.zeros(len(space.coupling)), 1.0, 0.0
     for sweep in count():
         run.next_iteration()
         if sweep % REVIEW == 0 or sweep < REVIEW:
-            sizes, worth = _sizes(run, y)
+            sizes, worth = _sizes(run, y, worth)
             rho = balance.weight * worth / sizes**2
         before, penalty = run.point, Penalty(run.program, y, rho)
         _sweep(run, penalty, sweep, caution=min(primal, 1.0) * space.coupling.any())
@@ -39,10 +41,10 @@ def admm(run: Run) -> None:
             raise Stop(Stopped.STALLED)
 
 
-def _sizes(run: Run, y: Array) -> tuple[Array, float]:
-    """Each cone's size, and the cost of missing a cone by as much."""
+def _sizes(run: Run, y: Array, before: float) -> tuple[Array, float]:
+    """Each cone's size, and the cost of missing a cone by as much, which may only triple from `before`."""
     local = run.stage(run.space.everything).at(run.point)
-    return local.cone_sizes, max(local.worth, largest(y * local.cone_sizes))
+    return local.cone_sizes, max(local.worth, min(largest(y * local.cone_sizes), 3 * before))
 
 
 def _sweep(run: Run, penalty: Penalty, sweep: int, caution: float) -> None:
@@ -64,18 +66,18 @@ class Balance:
     """
 
     def __init__(self) -> None:
-        self.weight, self.stuck = 5.0, 0
+        self.weight, self.stuck = 10.0, 0
         self._floor, self._least = 0.1, math.inf
         self._recent: list[tuple[float, float]] = []
 
     def note(self, primal: float, change: float, feasible: bool) -> None:
-        self._recent.append((primal, change * self.weight))
+        self._recent.append((primal, change * self.weight / EXCHANGE))
         if len(self._recent) < REVIEW:
             return
         (primal, dual), self._recent = np.max(self._recent, axis=0), []
         self.stuck = 0 if feasible or primal < 0.95 * self._least else self.stuck + 1
-        self._least = min(primal, self._least * 1.02)
-        if self.stuck and self.stuck % SUSPICIOUS == 0 and dual < 10 * IMBALANCE * primal:  # it circles
+        self._least = self._least if self.stuck else primal
+        if self.stuck and self.stuck % SUSPICIOUS == 0:  # it circles
             self.weight = self._floor = 2 * self.weight
         elif primal > IMBALANCE * dual:
             self.weight = min(2 * self.weight, 1e9)

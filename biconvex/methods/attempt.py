@@ -59,6 +59,8 @@ def attempt(
             stop = early
         if stop.reason not in AT_ONCE:
             unbounded, block = _inquire(run, stop.reason)
+        if stop.reason is Stopped.DIVERGED and stop.detail and not unbounded:
+            stop = Stop(Stopped.SOLVER_FAILURE, stop.detail)
     except Stop as late:
         stop = stop if stop.reason is Stopped.TOLERANCE else late
     except KeyboardInterrupt:

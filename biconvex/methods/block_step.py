@@ -57,10 +57,9 @@ def block_step(run: Run, scope: Scope, sweep: int) -> None:
 
 
 def require_solved(solution: Solution, scope: Scope) -> None:
-    if solution.outcome is Outcome.UNBOUNDED:
-        raise Stop(Stopped.DIVERGED)
     if not solution.solved:
-        raise Stop(Stopped.SOLVER_FAILURE, f"In block {scope.name!r}, {solution.detail}.")
+        reason = Stopped.DIVERGED if solution.outcome is Outcome.UNBOUNDED else Stopped.SOLVER_FAILURE
+        raise Stop(reason, f"In block {scope.name!r}, {solution.detail}.")
 
 
 def take(run: Run, local: Local, solution: Solution) -> None:

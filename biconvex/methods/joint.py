@@ -6,18 +6,21 @@ constraints prove unreliable, they are elastic.
 """
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from biconvex.analysis.partition import JOINT
-from biconvex.arrays import Array
+from biconvex.arrays import Array, largest
+from biconvex.compiler.program import Point
 from biconvex.methods.elastic import Elastic
-from biconvex.methods.line_search import Trial, search
+from biconvex.methods.line_search import LineSearch, Trial
 from biconvex.methods.proofs import prove_infeasible
 from biconvex.methods.run import Iterate, Run, Stop
 from biconvex.methods.stationarity import measure
 from biconvex.result import Stopped
-from biconvex.solvers.convex import Outcome, Request, Solution
+from biconvex.solvers.convex import Convex, Outcome, Request, Solution
 
 LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e14
 # Steps without progress before the constraints turn elastic, and before the run gives up.
@@ -68,6 +71,9 @@ class JointSteps:
         error = max(run.now.stationarity / options.tolerance, point.violation / options.feasibility_tolerance)
         self._idle = self._idle + 1 if trial.negligible and error > 0.9 * self._least_error else 0
         self._least_error = min(error, self._least_error) if trial.negligible else error
+        if run.now.stationarity <= options.tolerance and self.damping < 1e-2:
+            # Only feasibility is wanting, and long steps along a flat cost would keep spoiling it.
+            self.damping = max(100 * self.damping, 1e-8)
         if self.elastic is not None:
             self._review_elastic(self.elastic, trial)
         elif not run.feasible(point):
@@ -117,7 +123,7 @@ class JointSteps:
                 self.damping = min(1.0, max(1e-2, 100 * self.damping))
                 continue
             elif solution.outcome is Outcome.UNBOUNDED:
-                raise Stop(Stopped.DIVERGED)
+                raise Stop(Stopped.DIVERGED, f"In a joint step, {solution.detail}.")
             refusals += 1
             if self.elastic is None and (refusals >= 4 or trial is None) and self.run.program.soft.any():
                 self._turn_elastic()
@@ -146,7 +152,25 @@ class JointSteps:
             return solution, None
         d = solution.step
         model = local.point.model_cost + float(d @ (convex.q + (convex.P @ d - proximal * d) / 2))
-        return solution, search(local, solution, model, penalty, self.leeway, newton)
+        search = LineSearch(local, solution, model, penalty, self.leeway)
+        if newton and search.predicted < 0 and not search.negligible:
+            return solution, None
+        return solution, search.run(
+            partial(self._corrected, convex, replace(request, step=d, multipliers=solution.multipliers))
+        )
+
+    def _corrected(self, convex: Convex, request: Request, reached: Point) -> Solution | None:
+        """The second-order correction of the step in `request`, if that was short enough to be mended."""
+        local, sub = self.local, self.local.stage.subproblem
+        assert request.step is not None
+        d = request.step * (np.arange(sub.size) < len(sub.columns))
+        curved = reached.violation > local.point.violation / 2 and not self.run.feasible(reached, 1e-3)
+        if not (sub.bends and curved and largest(d * local.stage.pulled / local.scale) < 1):
+            return None
+        solution = self.run.solve(
+            local.stage, replace(convex, b=reached.rows[sub.rows] - convex.A @ d), request
+        )
+        return solution if solution.solved else None
 
     def _adapt(self, trial: Trial, newton: bool) -> None:
         """Make the damping stand in for the curvature that the step's model lacked."""
@@ -159,6 +183,8 @@ class JointSteps:
             factor = 1 / trial.length - 1 if trial.length else max(10.0, trial.reach)
             curvature = min(max(trial.predicted, 0.0) / norm, 1e3 * max(self.damping, 1e-3))
             wanted = max(3 * self.damping, factor * curvature)
+        elif trial.corrected:
+            wanted = self.damping / 2
         elif newton:
             wanted = self.damping / 10
         else:

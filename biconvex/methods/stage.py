@@ -100,5 +100,5 @@ class Local:
             q = np.concatenate([q[:count], penalty.y[sub.elastic]])
             scale = np.concatenate([scale[:count], self.cone_sizes[sub.elastic]])
         # Under a very heavy proximal term the cost itself is no longer what the solver must resolve.
-        worth = max(self.worth, 1e-5 * largest(proximal * scale**2))
+        worth = max(self.worth, 1e-8 * largest(proximal * scale**2))
         return Convex(P, q, self.jacobian, self.point.rows[sub.rows], sub.cones, scale, worth)
