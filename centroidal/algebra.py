@@ -20,11 +20,11 @@ def times(matrices: np.ndarray | ChangingMatrices, vectors: cp.Expression) -> cp
     """Each row's matrix (rows, m, n) times its vector (rows, n)."""
     if isinstance(matrices, ChangingMatrices):
         (m, n), (out, into) = matrices.pattern.shape, np.nonzero(matrices.pattern)
-        terms = cp.multiply(matrices.entries, vectors @ sparse.csc_array(np.eye(n)[:, into]))
-        return terms @ sparse.csc_array(np.eye(m)[out])
+        terms = cp.multiply(matrices.entries, vectors @ np.eye(n)[:, into])
+        return terms @ np.eye(m)[out]
     rows, m, n = matrices.shape
     if (matrices == matrices[0]).all():
-        return vectors @ sparse.csc_array(matrices[0].T)
+        return vectors @ matrices[0].T
     row, out, into = np.nonzero(matrices)
     entries = matrices[row, out, into], (out * rows + row, into * rows + row)
     diagonal = sparse.csc_array(entries, shape=(rows * m, rows * n))

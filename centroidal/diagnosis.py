@@ -5,6 +5,7 @@ constraints can bring the moment equation into it.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import cvxpy as cp
@@ -30,9 +31,11 @@ class Relaxation:
 
     def __init__(self, model: Model, added: Sequence[cp.Constraint]) -> None:
         self._model, self._limits = model, _all_limits(model)
-        guess = first_guess(model.grid)
-        guess.write(model)
         self._prices = {limit.name: cp.Parameter(nonneg=True, value=1.0) for limit in self._limits}
+        guess = first_guess(model.grid)
+        replace(guess, com=np.broadcast_to(model.grid.initial[0], guess.com.shape)).write(model)
+        self._suspect = _wrong_from_the_start(model)
+        guess.write(model)
         slacks = [
             cp.Variable((limit.value.shape[0], 1), value=np.zeros(limit.bound.shape))
             for limit in self._limits
@@ -59,28 +62,33 @@ class Relaxation:
 
     def solve(self, **options: Any) -> tuple[Shortfall, ...] | None:
         """The shortfalls, none if every limit can be met, or None if this problem too found no point."""
-        if not self._solved(options):
-            return None
-        found = self._found()
-        if len({shortfall.constraint for shortfall in found}) > 1:
-            # The cheapest way out mixes limits. Let the one that gave way most do all that it can.
-            used = dict.fromkeys(self._prices, 0.0)
-            for limit, excess in _excesses(self._model, self._limits):
-                used[limit.name] += excess.clip(0).sum() / _scale(self._model, limit.name)
-            for name, price in self._prices.items():
-                price.value = 1.0 if used[name] == max(used.values()) else DOUBT
-            if self._solved(options):
-                return self._found()
-        return found
+        found = self._blaming(self._suspect, options)
+        if self._suspect or len({shortfall.constraint for shortfall in found or ()}) < 2:
+            return found
+        # The cheapest way out mixes limits. Let the one that gave way most do all that it can.
+        used = dict.fromkeys(self._prices, 0.0)
+        for limit, excess in _excesses(self._model, self._limits):
+            used[limit.name] += excess.clip(0).sum() / _scale(self._model, limit.name)
+        return self._blaming(max(used, key=used.__getitem__), options) or found
 
-    def _solved(self, options: dict[str, Any]) -> bool:
+    def _blaming(self, suspect: str | None, options: dict[str, Any]) -> tuple[Shortfall, ...] | None:
+        for name, price in self._prices.items():
+            price.value = 1.0 if suspect in (None, name) else DOUBT
         result = self._problem.solve(**options)
         if result.stopped == "interrupted":
             raise KeyboardInterrupt
-        return result.status in ("converged", "feasible")
+        if result.status not in ("converged", "feasible"):
+            return None
+        return _ranked(self._model, _passed(self._model, self._limits))
 
-    def _found(self) -> tuple[Shortfall, ...]:
-        return _ranked(self._model, _passed(self._model, self._limits, NOISE))
+
+def _wrong_from_the_start(model: Model) -> str | None:
+    """A limit on distance that the first step passes at the current values. Only a blow would mend that."""
+    for limit in model.limits:
+        first = [0] if limit.rows is None else model.step[limit.rows] == 0
+        if limit.name in UNITS and (limit.excess()[first] > NOISE * _scale(model, limit.name)).any():
+            return limit.name
+    return None
 
 
 def violations(model: Model, added: Sequence[cp.Constraint], tolerance: float) -> tuple[Shortfall, ...]:
@@ -88,7 +96,7 @@ def violations(model: Model, added: Sequence[cp.Constraint], tolerance: float) -
     found = []
     if (worst := max((np.max(rule.violation()) for rule in added), default=0.0)) > tolerance:
         found.append(Shortfall("user", None, 0.0, 0.0, float(worst), ""))
-    found += _ranked(model, _passed(model, _all_limits(model), NOISE))
+    found += _ranked(model, _passed(model, _all_limits(model)))
     residual = np.max([equation.violation().max(axis=1) for _, equation in model.dynamics.values()], axis=0)
     if len(steps := np.flatnonzero(residual > tolerance)):
         found.append(Shortfall("dynamics", None, *_span(model, steps), float(residual.max()), ""))
@@ -138,11 +146,11 @@ def _excesses(model: Model, limits: list[Limit]) -> Iterator[tuple[Limit, np.nda
         yield limit, limit.excess() - (_friction(model)[:, 0] * pull if limit.name == "friction" else 0)
 
 
-def _passed(model: Model, limits: list[Limit], share: float) -> Iterator[Shortfall]:
+def _passed(model: Model, limits: list[Limit]) -> Iterator[Shortfall]:
     """One shortfall for each contact, or each run of steps, in which a limit is passed."""
     grid = model.grid
     for limit, excess in _excesses(model, limits):
-        over = np.flatnonzero(excess > share * _scale(model, limit.name))
+        over = np.flatnonzero(excess > NOISE * _scale(model, limit.name))
         groups = over - np.arange(len(over)) if limit.rows is None else _groups(model, limit)[over]
         for group in np.unique(groups):
             rows = over[groups == group]

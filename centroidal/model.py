@@ -8,6 +8,7 @@ R is a contact's frame, n its normal, and (u, v, w) = Rᵀf. The sums are over t
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -29,6 +30,8 @@ OCTAHEDRON = np.array(list(product((1.0, -1.0), repeat=3))).T
 OPEN_BOX = np.hstack([np.eye(3)[:, :2], -np.eye(3)])  # its sixth face is w <= max_force, which all limbs have
 # With less friction than this, the cone alone hardly stops a limb from pulling.
 SLIPPERY = 0.1
+# The paper's proximal weights. Beyond the limit, the cost would be lost in the rounding of the pull.
+PULL = bc.Proximal(100.0, growth=100.0, limit=1e10)
 
 
 class Model:
@@ -84,7 +87,7 @@ class Model:
         self.com = cp.Variable(states, name="com")
         self.linear_momentum = cp.Variable(states, name="linear_momentum")
         self.angular_momentum = cp.Variable(states, name="angular_momentum")
-        self.tilt = cp.Variable(states, name="tilt") if schedule.tracks_orientation else None
+        self.tilt = cp.Variable(states, name="tilt") if schedule.scenario.weights.on_orientation else None
         self.force = cp.Variable((len(layout.step), 3), name="force")
         # Each movable foothold's offset from its nominal position, along its surface.
         self.shift = cp.Variable((len(layout.slot_limb), 2), name="shift") if len(layout.slot_limb) else None
@@ -234,13 +237,13 @@ class Model:
             [self.force, *self.torques.variables, *states, *tilt],
             name="force",
             hold=[self.lever],
-            proximal=bc.Proximal(100.0, growth=100.0, on=states, first_sweep=False),
+            proximal=replace(PULL, on=states, first_sweep=False),
         )
         contact = bc.Block(
             [*shift, *self.soles.variables, *states, *tilt],
             name="contact",
             omit=[self.dynamics["linear_momentum"][1]],
-            proximal=bc.Proximal(100.0, growth=100.0, on=[*states, *shift]),
+            proximal=replace(PULL, on=[*states, *shift]),
         )
         return [force, contact]
 

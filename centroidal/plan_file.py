@@ -67,7 +67,8 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     }
     entries["scenario"] = json.dumps(plan.scenario.to_dict()).encode()
     entries["shortfalls"] = json.dumps([asdict(shortfall) for shortfall in plan.shortfalls]).encode()
-    entries |= {f"history_{key}": column[-MAX_HISTORY:] for key, column in plan.history.items()}
+    for key, kind in HISTORY.items():
+        entries[f"history_{key}"] = np.asarray(plan.history.get(key, ()), kind)[-MAX_HISTORY:]
     if plan.orientation is not None:
         entries["orientation"] = plan.orientation
     with atomic_write(path) as stream:
@@ -101,7 +102,7 @@ def _read_plan(archive: zipfile.ZipFile) -> Plan:
     if scalars["status"] not in STATUSES:
         raise PlanError(f"has the unknown status '{shorten(scalars['status'])}'")
     shapes = _shapes(steps, len(names))
-    if "orientation.npy" in archive.namelist():
+    if scenario.weights.on_orientation:
         shapes["orientation"] = (steps + 1, 3, 3)
     arrays: dict[str, Any] = {
         key: _read(archive, key, REAL, shape).astype(float) for key, shape in shapes.items()
@@ -136,8 +137,6 @@ def _misfit(plan: Plan) -> str | None:
 
 
 def _read_history(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
-    if "history_iteration.npy" not in archive.namelist():
-        return {}
     shape = _read(archive, "history_iteration", WHOLE, None).shape
     return {key: _read(archive, f"history_{key}", KINDS[kind], shape) for key, kind in HISTORY.items()}
 

@@ -45,7 +45,7 @@ class Point:
         """Give the model's variables these values."""
         for key in ("com", "linear_momentum", "angular_momentum", "tilt", "force", "shift"):
             if (variable := getattr(model, key)) is not None:
-                variable.value = getattr(self, key).copy()
+                variable.save_value(getattr(self, key).copy())
         model.soles.value, model.torques.value = self.cop, self.torque
 
     def position(self, grid: Grid) -> np.ndarray:
@@ -119,7 +119,7 @@ def carried_over(plan: Plan, grid: Grid) -> Point:
         cop=known * plan.cop[cell],
         torque=known * scale * plan.torque[cell][:, None],
     )
-    return _with_tilt(point, grid) if grid.schedule.tracks_orientation else point
+    return _with_tilt(point, grid) if grid.schedule.scenario.weights.on_orientation else point
 
 
 def _with_tilt(point: Point, grid: Grid) -> Point:
@@ -169,7 +169,9 @@ def to_plan(model: Model, grid: Grid, result: bc.Result) -> Plan:
         cells[layout.step, layout.limb] = np.where(grid.active, rows, 0.0)
         return cells
 
-    turned = model.tilt is not None and np.isfinite(point.tilt).all()
+    orientation = None
+    if model.tilt is not None:
+        orientation = rotations.exponential(point.tilt) @ grid.reference.orientation
     return Plan(
         scenario=grid.schedule.scenario,
         status=str(result.status),
@@ -186,7 +188,7 @@ def to_plan(model: Model, grid: Grid, result: bc.Result) -> Plan:
         position=by_limb(point.position(grid)),
         cop=by_limb(point.cop),
         torque=by_limb(point.torque)[..., 0],
-        orientation=rotations.exponential(point.tilt) @ grid.reference.orientation if turned else None,
+        orientation=orientation,
         history={
             key: np.array([getattr(step, key) for step in result.history], kind)
             for key, kind in HISTORY.items()

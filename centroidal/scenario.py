@@ -149,6 +149,11 @@ class Weights(Record):
     foothold: Weight3 = ZERO
     stance: Weight3 = ZERO
 
+    @property
+    def on_orientation(self) -> bool:
+        """Whether the orientation has a weight, and so is a state of the model."""
+        return any(self.orientation + self.final_orientation)
+
     @classmethod
     def for_robot(cls, robot: Robot) -> Self:
         """Weights that suit Solo12, scaled so that a robot of another mass and reach moves alike."""
@@ -329,9 +334,7 @@ class Scenario(Record):
 
     def _check_inertia(self) -> None:
         turns = any(point.orientation is not None for point in self.reference)
-        if self.robot.inertia is None and (
-            turns or any(self.weights.orientation + self.weights.final_orientation)
-        ):
+        if self.robot.inertia is None and (turns or self.weights.on_orientation):
             raise ScenarioError(
                 "is required with a reference or a weight on orientation", ("robot", "inertia")
             )

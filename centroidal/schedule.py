@@ -21,7 +21,6 @@ class Schedule:
         self.scenario = scenario
         self.curves = Curves(scenario)
         self.names = tuple(scenario.robot.effectors)
-        self.tracks_orientation = any(scenario.weights.orientation + scenario.weights.final_orientation)
         initial = scenario.initial
         self.initial_orientation = (
             None if initial.orientation is None else from_rpy(np.array(initial.orientation))

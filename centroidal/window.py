@@ -57,7 +57,7 @@ class Parameters:
     def update(self, grid: Grid) -> None:
         """Give every parameter its value in another window."""
         for parameter, source in self._sources:
-            parameter.value = source(grid)
+            parameter.save_value(source(grid))  # `.value =` spends longer on checks than we do on the numbers
 
     def matrices(self, name: str) -> np.ndarray | ChangingMatrices:
         """One of `Schedule.matrices` for each row."""
