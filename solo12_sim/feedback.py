@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_continuous_are
 
-from solo12_sim.robot import LOCKED_INERTIA, MASS
+from solo12_sim.course import Course
+from solo12_sim.kinematics import KNOT, Motion
+from solo12_sim.robot import FOOT_RADIUS, LOCKED_INERTIA, MASS, TICK
 
 
 @dataclass(frozen=True)
@@ -38,24 +40,22 @@ def skew(vectors: np.ndarray) -> np.ndarray:
     return np.cross(np.eye(3), vectors[..., None, :])
 
 
-def regulator(
-    dt: float, rotation: np.ndarray, levers: np.ndarray, down: np.ndarray, force: np.ndarray
-) -> np.ndarray:
-    """Matrices (n, 6, 12) from the errors of position, orientation and momenta to a wrench, in world axes.
+def regulator(course: Course, motion: Motion) -> np.ndarray:
+    """For each knot, the matrix (6, 12) from the errors to a wrench, in world axes.
 
-    At n instants `dt` apart, the base has the `rotation` (n, 3, 3), and the feet that are `down` (n, 4) have
-    the `levers` (n, 4, 3) from the centre of mass and exert `force` (n, 3) in all.
+    The errors are those of the centre of mass, the orientation, and the linear and angular momentum.
     """
-    count, scale = len(down), np.repeat([1.0, GAINS.moment_scale], 3)
+    times, count, scale = motion.times, len(motion.times), np.repeat([1.0, GAINS.moment_scale], 3)
+    levers = motion.knees_and_feet()[1] - [0.0, 0.0, FOOT_RADIUS] - course.com_at(times)[:, None]
+    # The gain on a wrench that no foot can supply has no bound, so a foot counts if it is down in any tick.
+    down = (course.stance_at(times + TICK / 2) >= 0) | (course.stance_at(times + KNOT - TICK / 2) >= 0)
     # Angles, moments and momenta are scaled as in the force QP, so that a wrench costs its squared length.
     grasp = np.concatenate([np.broadcast_to(np.eye(3), (count, 4, 3, 3)), scale[3] * skew(levers)], axis=2)
     gram = np.einsum("nl,nlij,nlkj->nik", down, grasp, grasp)
     lacking = np.linalg.inv(np.eye(6) + gram / GAINS.planned_force**2)
     toppling = np.zeros((count, 6, 12))
-    toppling[:, 3:, :3] = scale[3] * skew(force)
-    axes = np.zeros((count, 12, 12))
-    for first in range(0, 12, 3):
-        axes[:, first : first + 3, first : first + 3] = rotation
+    toppling[:, 3:, :3] = scale[3] * skew(course.force_at(times).sum(axis=1))
+    axes = np.kron(np.eye(4), motion.rotation.as_matrix())
     drift, cost, to_go = _on_four_feet()
     drift = axes @ drift @ axes.mT
     drift[:, 6:] += lacking @ toppling
@@ -63,11 +63,11 @@ def regulator(
     to_go = axes[-1] @ to_go @ axes[-1].T
     gains, supplied = np.empty((count, 6, 12)), np.eye(6) - lacking
     for knot in reversed(range(count)):
-        step = np.eye(12) + dt * drift[knot]
-        gains[knot] = np.linalg.solve(np.eye(6) + dt * to_go[6:, 6:] @ supplied[knot], to_go[6:] @ step)
+        step = np.eye(12) + KNOT * drift[knot]
+        gains[knot] = np.linalg.solve(np.eye(6) + KNOT * to_go[6:, 6:] @ supplied[knot], to_go[6:] @ step)
         applied = supplied[knot] @ gains[knot]
-        step[6:] -= dt * applied
-        to_go = step.T @ to_go @ step + dt * (cost[knot] + gains[knot].T @ applied)
+        step[6:] -= KNOT * applied
+        to_go = step.T @ to_go @ step + KNOT * (cost[knot] + gains[knot].T @ applied)
     return gains / scale[:, None] * np.tile(scale, 2)
 
 

@@ -34,13 +34,7 @@ class Guide:
                 break
             self.course, self.eased = course, True
             self.motion = kinematics.optimise(course, ground, times, target)
-        self.feedback = feedback.regulator(
-            KNOT,
-            self.motion.rotation.as_matrix(),
-            self.motion.knees_and_feet()[1] - self.course.com_at(times)[:, None] - [0, 0, robot.FOOT_RADIUS],
-            self.course.stance_at(times) >= 0,
-            self.course.force_at(times).sum(axis=1),
-        )
+        self.feedback = feedback.regulator(self.course, self.motion)
 
     def initial_state(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the robot starts: (q, v)."""

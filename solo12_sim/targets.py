@@ -62,7 +62,7 @@ def interpolate(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.
 def sample(
     course: Course, motion: Motion, feedback: np.ndarray, times: np.ndarray, *, weight_only: bool = False
 ) -> list[Target]:
-    """The targets at `times`. `feedback` has the regulator's matrix for each knot from time zero.
+    """The targets at `times`. `feedback` has the regulator's matrix from each knot to the next.
 
     With `weight_only`, the planned forces give way to an equal share of the weight.
     """
@@ -89,7 +89,7 @@ def sample(
         interpolate(times, knots, feet),
         interpolate(times, middles, np.diff(feet, axis=0) / KNOT),
         wrench,
-        feedback[np.round(held / KNOT).astype(int)],
+        feedback[(held // KNOT).astype(int)],
         force,
         interpolate(held, knots[1:-1], motion.free_torques(course.gravity)),
         _supports(course, stance),

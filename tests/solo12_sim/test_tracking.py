@@ -74,6 +74,7 @@ def test_a_plan_that_asks_too_much_of_the_motors_is_eased():
     run = solo12_sim.track(SCENARIOS / "jump_forward_4.yaml")
     assert_tracked(run)
     assert run.metrics["eased"]
+    assert run.metrics["orientation_rmse"][0] < 2e-3, "a straight jump has no reason to roll"
 
 
 @pytest.mark.skipif(not KINO_DYNAMIC_TROT.exists(), reason="kino_dynamic_opt's files are not here")
