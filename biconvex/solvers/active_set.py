@@ -61,7 +61,7 @@ class ActiveSet:
         s = b if request.step is None else A @ d + b
         gauge = _Gauge(convex, P.data[self._kkt.diagonal], y, request.accuracy)
         self._kkt.load(convex, REGULARISATION * gauge.stiffness)
-        system, seen, before = None, set(), np.inf
+        system, seen, before, changes = None, set(), np.inf, []
         for _ in range(2 * limit + 10):
             projection, slopes = _project(cones, y - gauge.c * s)
             mismatch, residual = y - projection, P @ d + q - transposed(A) @ y
@@ -75,13 +75,25 @@ class ActiveSet:
             before = error if settled else np.inf
             if system is None or not settled:
                 key = (slopes.scalar.tobytes(), len(seen) if cones.curved else 0)
+                changes.append(np.count_nonzero(slopes.scalar != system.slopes.scalar) if system else 0)
                 system = _Linearised(cones, slopes, gauge.c)
-                if key in seen or len(seen) >= limit or not self._kkt.factor(system.weights):
+                if (
+                    key in seen
+                    or len(seen) >= limit
+                    or _wanders(changes)
+                    or not self._kkt.factor(system.weights)
+                ):
                     break
                 seen.add(key)
             change, moved, dual_change = self._kkt.solve(residual, system.drift(mismatch), system.weigh)
             d, s, y = d + change, s + moved, y + dual_change
         return FAILED
+
+
+def _wanders(changes: list[int]) -> bool:
+    """Whether many rows keep changing sides, with no sign of fewer."""
+    recent = [count for count in changes if count]
+    return len(recent) >= 6 and min(recent[-3:]) > max(10, 0.7 * min(recent[-6:-3]))
 
 
 class _Gauge:
