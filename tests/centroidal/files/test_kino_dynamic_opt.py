@@ -127,7 +127,9 @@ def test_every_real_motion_loads_and_the_other_files_are_refused():
 
 
 @needs_upstream
-@pytest.mark.parametrize("name", ["momSc_demo01", "momTr_demo01", "momTr_demo03", "solo8_jump", "bolt_jump"])
+@pytest.mark.parametrize(
+    "name", [*(f"mom{kind}_demo0{n}" for kind in ("Sc", "Tr") for n in (1, 2, 3)), "solo8_jump", "bolt_jump"]
+)
 def test_real_motions_reach_the_best_known_cost_and_the_stored_result(name):
     source = f"master/cfg_{name}.yaml"
     plan = Planner(load_scenario(UPSTREAM / source)).solve()
