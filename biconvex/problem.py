@@ -230,6 +230,8 @@ def _check_run_options(
     require_integer("starts", starts, 1)
     if seed is not None:
         require_integer("seed", seed, 0)
+    if workers is not None and not isinstance(workers, str) and not hasattr(workers, "scheduler_info"):
+        require_integer("workers", workers, 1)
     require_flag("warm_start", warm_start)
     require_flag("verbose", verbose)
     if callback is not None and not callable(callback):

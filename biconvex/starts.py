@@ -17,7 +17,10 @@ class _Written:
     """The very object that a solve left in a variable, and a copy, which shows a change in place."""
 
     stored: Any
-    copy: Array | None
+    copy: Any
+
+    def intact(self, stored: Any, value: Any) -> bool:
+        return self.stored is stored and np.array_equal(value, self.copy)
 
 
 class Starts:
@@ -42,7 +45,7 @@ class Starts:
             )
 
     def make(self, count: int, seed: int | None, warm_start: bool | None) -> list[Start]:
-        """The first start keeps all that the user set. So do the others, unless that leaves nothing to draw."""
+        """The first start keeps all that the user set. So do the others, if that leaves any to draw."""
         blank, changed = self._space.program.blank(), self._read_user_values()
         known, multipliers = dict(self._given), None
         if self._last is not None and (seed is None if warm_start is None else warm_start):
@@ -70,11 +73,7 @@ class Starts:
         changed = set()
         for index, (coordinates, _) in enumerate(self._variables):
             value, written = coordinates.read(), self._written.get(index)
-            if (
-                written
-                and written.stored is coordinates.variable._value
-                and np.array_equal(value, written.copy)
-            ):
+            if written and written.intact(coordinates.variable._value, value):
                 continue
             changed.add(index)
             self._given.pop(index, None)

@@ -127,7 +127,7 @@ class _BlockView:
         left, right = ([each for each in arg.variables() if each.id in free] for arg in node.args)
         if both := [each for each in left if any(each is other for other in right)]:
             return (
-                f"{names(both)} is on both sides. For a square use cp.square, cp.sum_squares or cp.quad_form. "
+                f"{names(both)} is on both sides. For a square use cp.square or cp.sum_squares. "
                 "Otherwise split the variable in two, or multiply by a copy that is constrained to equal it."
             )
         return f"Put {names(left)} and {names(right)} in different blocks, or leave `blocks` out."

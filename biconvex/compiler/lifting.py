@@ -190,7 +190,7 @@ class Lifter:
         indices, result = terms(node), None
         for i, a in enumerate(self._factor(left, node.args[0])):
             for j, b in enumerate(self._factor(right, node.args[1])):
-                term = self._symbol(node.shape, Product(a, b, indices), node)
+                term: cp.Expression = self._symbol(node.shape, Product(a, b, indices), node)
                 term = term if i + j == 0 else (1j if i + j == 1 else -1.0) * term
                 result = term if result is None else result + term
         return result

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -80,7 +81,7 @@ def attempt(
 
 
 def _inquire(run: Run, reason: Stopped) -> tuple[bool, str | None]:
-    """Look for certificates, and measure stationarity. Returns whether it is unbounded, and in which block."""
+    """Seek certificates and measure stationarity. Returns whether it is unbounded, and in which block."""
     cut_short = reason is Stopped.ITERATION_LIMIT and run.options.max_iterations is not None
     if reason is not Stopped.TOLERANCE and not cut_short and not prove_infeasible(run):
         if reason is Stopped.DIVERGED and not run.feasible(run.point):
@@ -98,7 +99,8 @@ def _find_feasible(run: Run) -> None:
     """Ignore the cost, and look for a feasible point near the current one: in each block, then in all."""
     space, options = run.space.costless, replace(run.options, max_iterations=100)
     start = replace(run.start, z=run.point.z, multipliers=None)
-    for method in (*(partial(try_step, scope=scope, sweep=0) for scope in space.plain), auto):
+    steps: list[Callable[[Run], object]] = [partial(try_step, scope=scope, sweep=0) for scope in space.plain]
+    for method in (*steps, auto):
         search = Run(space, options, start, run.deadline)
         with suppress(Stop):
             method(search)

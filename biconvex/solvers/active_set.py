@@ -1,4 +1,4 @@
-"""Newton's method on the optimality conditions, with one sparse factorisation for each guess of the active set.
+"""Newton's method on the optimality conditions, with a sparse factorisation for each active set tried.
 
 The conditions are Pd + q = Aᵀy and y = Π(y − c s), with s = Ad + b and Π the projection on the dual
 cones. From a good guess one factorisation is enough, where an interior-point solver needs ten to twenty.
@@ -61,7 +61,9 @@ class ActiveSet:
         s = b if request.step is None else A @ d + b
         gauge = _Gauge(convex, P.data[self._kkt.diagonal], y, request.accuracy)
         self._kkt.load(convex, REGULARISATION * gauge.stiffness)
-        system, seen, before, changes = None, set(), np.inf, []
+        system, before = None, np.inf
+        seen: set[tuple[bytes, int]] = set()
+        changes: list[int] = []
         for _ in range(2 * limit + 10):
             projection, slopes = _project(cones, y - gauge.c * s)
             mismatch, residual = y - projection, P @ d + q - transposed(A) @ y
@@ -75,7 +77,7 @@ class ActiveSet:
             before = error if settled else np.inf
             if system is None or not settled:
                 key = (slopes.scalar.tobytes(), len(seen) if cones.curved else 0)
-                changes.append(np.count_nonzero(slopes.scalar != system.slopes.scalar) if system else 0)
+                changes.append(int(np.sum(slopes.scalar != system.slopes.scalar)) if system else 0)
                 system = _Linearised(cones, slopes, gauge.c)
                 if (
                     key in seen

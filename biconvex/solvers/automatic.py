@@ -24,6 +24,8 @@ class Automatic(Backend):
 
     def reset(self) -> None:
         self._limit = PATIENT
+        if "_piqp" in vars(self):
+            self._piqp.reset()
 
     @cached_property
     def _piqp(self) -> Piqp:

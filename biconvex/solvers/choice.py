@@ -1,5 +1,6 @@
 """Choosing a solver by name."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from biconvex.solvers.generic import Generic
 from biconvex.solvers.osqp import Osqp
 from biconvex.solvers.piqp import Piqp
 
-KEPT = {"PIQP": Piqp, "OSQP": Osqp, "CLARABEL": Clarabel}
+KEPT: dict[str, Callable[..., Backend]] = {"PIQP": Piqp, "OSQP": Osqp, "CLARABEL": Clarabel}
 
 
 @dataclass(frozen=True, init=False)

@@ -31,7 +31,13 @@ class Piqp(Backend):
         self._P = ByColumns(template.P, upper=True)
         self._A = ByColumns(template.A, slice(self._split))
         self._G = ByColumns(template.A, slice(self._split, None))
-        self._solver.setup(**self._data(template))
+        self._template, self._used = template, True
+        self.reset()
+
+    def reset(self) -> None:
+        if self._used:  # an update undoes the last scaling, which leaves its rounding behind
+            self._solver.setup(**self._data(self._template))
+        self._used = False
 
     def _data(self, convex: Convex) -> dict[str, Any]:
         return {
@@ -45,6 +51,7 @@ class Piqp(Backend):
         }
 
     def solve(self, convex: Convex, request: Request) -> Solution:
+        self._used = True
         self._solver.update(**self._data(convex))
         status, result = self._solver.solve(), self._solver.result
         outcome, info = OUTCOMES.get(status, Outcome.FAILED), result.info
