@@ -13,7 +13,8 @@ import numpy as np
 
 import biconvex as bc
 from centroidal.algebra import pick
-from centroidal.model import Limit, Model
+from centroidal.limit import Limit
+from centroidal.model import Model
 from centroidal.plan import Shortfall
 from centroidal.point import first_guess
 

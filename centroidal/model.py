@@ -84,7 +84,9 @@ class Model:
     def _declare_variables(self) -> None:
         schedule, layout = self.grid.schedule, self.grid.layout
         states = (layout.steps + 1, 3)
-        self.com = cp.Variable(states, name="com")
+        # Measured from the scenario's start, so that the problem is the same wherever the world's origin is.
+        self.travel, self.origin = cp.Variable(states, name="travel"), np.array(schedule.scenario.initial.com)
+        self.com = self.travel + np.broadcast_to(self.origin, states)
         self.linear_momentum = cp.Variable(states, name="linear_momentum")
         self.angular_momentum = cp.Variable(states, name="angular_momentum")
         self.tilt = cp.Variable(states, name="tilt") if schedule.scenario.weights.on_orientation else None
@@ -119,14 +121,14 @@ class Model:
         """The initial condition and the equation of motion of each state."""
         layout, data = self.grid.layout, self._data
         dt, mass = layout.dt, self.grid.schedule.scenario.robot.mass
-        r, l, k, f = self.com, self.linear_momentum, self.angular_momentum, self._applied  # noqa: E741
+        r, l, k, f = self.travel, self.linear_momentum, self.angular_momentum, self._applied  # noqa: E741
         dt_sum = dt * picker(layout.step, layout.steps).T
         moment = bc.cross(self.lever, f)
         if not self.torques.is_zero:
             torque = cp.Expression.cast_to_const(self.torques.expression)
             moment = moment + times(data.matrices("normal"), self._in_contact(torque))
         dynamics = {
-            "com": (r[0] == data.initial[0], r[1:] == r[:-1] + dt / mass * l[1:]),
+            "com": (self.com[0] == data.initial[0], r[1:] == r[:-1] + dt / mass * l[1:]),
             "linear_momentum": (l[0] == data.initial[1], l[1:] == l[:-1] + dt * data.load + dt_sum @ f),
             "angular_momentum": (k[0] == data.initial[2], k[1:] == k[:-1] + dt_sum @ moment),
         }
@@ -213,7 +215,7 @@ class Model:
         return weight
 
     def _contact_costs(self) -> Iterator[cp.Expression]:
-        """Weight × size² of f, z, τ, each foothold's shift in the world and from the body, and the rate of f."""
+        """Weight × size² of f, z, τ, a foothold's shift in the world and from the body, and f's rate."""
         schedule, layout, data = self.grid.schedule, self.grid.layout, self._data
         yield from squares(layout.dt * schedule.weight("force")[layout.limb], self.force)
         for key, boxed in (("cop", self.soles), ("torque", self.torques)):
@@ -231,7 +233,7 @@ class Model:
 
     def blocks(self) -> list[bc.Block]:
         """The force and contact programs of the paper's Algorithm 1."""
-        states = [self.com, self.linear_momentum, self.angular_momentum]
+        states = [self.travel, self.linear_momentum, self.angular_momentum]
         tilt, shift = ([] if variable is None else [variable] for variable in (self.tilt, self.shift))
         force = bc.Block(
             [self.force, *self.torques.variables, *states, *tilt],

@@ -119,8 +119,8 @@ def _read_plan(archive: zipfile.ZipFile) -> Plan:
     for key, array in arrays.items():
         if plan.feasible and not np.isfinite(array).all():
             raise PlanError(f"'{key}' has entries that are not finite")
-    if key := _misfit(plan):
-        raise PlanError(f"'{key}' is not that of its scenario")
+    if misfit := _misfit(plan):
+        raise PlanError(f"'{misfit}' is not that of its scenario")
     return plan
 
 

@@ -31,7 +31,7 @@ class Point:
     def read(cls, model: Model) -> Self:
         """The current values of the model's variables."""
         return cls(
-            com=model.com.value.copy(),
+            com=model.travel.value + model.origin,
             linear_momentum=model.linear_momentum.value.copy(),
             angular_momentum=model.angular_momentum.value.copy(),
             tilt=np.zeros(model.com.shape) if model.tilt is None else model.tilt.value.copy(),
@@ -43,7 +43,8 @@ class Point:
 
     def write(self, model: Model) -> None:
         """Give the model's variables these values."""
-        for key in ("com", "linear_momentum", "angular_momentum", "tilt", "force", "shift"):
+        model.travel.save_value(self.com - model.origin)
+        for key in ("linear_momentum", "angular_momentum", "tilt", "force", "shift"):
             if (variable := getattr(model, key)) is not None:
                 variable.save_value(getattr(self, key).copy())
         model.soles.value, model.torques.value = self.cop, self.torque

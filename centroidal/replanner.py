@@ -102,7 +102,7 @@ class Replanner:
         """Forget every replan and measurement, to run the scenario again."""
         self.plan = self._start if self._start is not None and self._start.feasible else None
         self._footholds = self._schedule.position.copy()
-        self._solved_at: float | None = None
+        self._multipliers: list[np.ndarray] = []
         if self.plan is not None:
             self._note_footholds(self.plan)
 
@@ -126,7 +126,6 @@ class Replanner:
             options["solver"] = named_solver(options["solver"])
         if time_limit is not None:
             options["time_limit"] = max(budget - (perf_counter() - began), 1e-9)
-        self._solved_at = None
         result = self._problem.solve(**options)
         if result.stopped == "interrupted":
             raise KeyboardInterrupt
@@ -135,9 +134,14 @@ class Replanner:
         if result.stopped == "time_limit" or perf_counter() - began > budget:
             reason = f"ran out of its {1000 * budget:g} ms"
         elif not plan.feasible:
-            reason = f"found no feasible plan: {result.message}"
+            why = (
+                "no motion from this state meets the limits"
+                if result.proved
+                else f"stopped: {result.stopped}"
+            )
+            reason = f"found no feasible plan ({why})"
         else:
-            self.plan, self._solved_at = plan, float(time)
+            self.plan, self._multipliers = plan, self._read_multipliers()
             moved = grid.movable[grid.contact]
             self._footholds[grid.contact[moved]] = plan.position.reshape(-1, 3)[moved]
         return Replan(not reason, self.plan, reason, perf_counter() - began, len(result.history))
@@ -206,16 +210,22 @@ class Replanner:
         offsets = (self._footholds - self._schedule.position)[grid.slot_contact]
         return replace(point, shift=grid.shifts(offsets))
 
+    def _read_multipliers(self) -> list[np.ndarray]:
+        """Those of the last solve, with the steps in order; none if its method gives none."""
+        constraints = self._model.stepwise
+        if constraints[0].dual_value is None:
+            return []
+        return [np.column_stack(c.dual_value) if isinstance(c, cp.SOC) else c.dual_value for c in constraints]
+
     def _shift_multipliers(self, time: float) -> bool:
-        """Move the last solve's multipliers along with the window. False if they are of no use."""
+        """Give the constraints the multipliers of the plan in force, shifted. False if it has none of use."""
         steps = self._layout.steps
-        gone = -1 if self._solved_at is None else round((time - self._solved_at) / self._layout.dt)
-        if not 0 <= gone < steps:
+        gone = -1 if self.plan is None else round((time - self.plan.time[0]) / self._layout.dt)
+        if not self._multipliers or not 0 <= gone < steps:
             return False
         source = np.minimum(np.arange(steps) + gone, steps - 1)
-        for constraint in self._model.stepwise:
-            if not isinstance(constraint, cp.SOC) and (dual := constraint.dual_value) is not None:
-                constraint.save_dual_value(np.reshape(dual, (steps, -1))[source].reshape(constraint.shape))
+        for constraint, dual in zip(self._model.stepwise, self._multipliers, strict=True):
+            constraint.save_dual_value(dual.reshape(steps, -1)[source].reshape(dual.shape))
         return True
 
 

@@ -124,7 +124,7 @@ def test_a_failure_keeps_the_previous_plan_and_the_next_replan_recovers(running)
     before, footholds = running.plan, running.footholds
     forces = before.force.copy()
     failed = running.replan(0.05, HURLED)
-    assert not failed.ok and "no feasible plan" in failed.reason
+    assert not failed.ok and "no motion from this state meets the limits" in failed.reason
     assert failed.plan is before and running.plan is before
     assert_array_equal(before.force, forces)
     assert_array_equal(running.footholds, footholds)
@@ -132,11 +132,30 @@ def test_a_failure_keeps_the_previous_plan_and_the_next_replan_recovers(running)
     assert recovered.ok and recovered.reason == "" and recovered.plan.time[0] == 0.1
 
 
+@pytest.mark.parametrize(
+    "options", [{"method": "bcd"}, {"solver": "CLARABEL"}, {"callback": lambda step: True}]
+)
+def test_a_replan_follows_one_with_other_options(running, options):
+    state = state_of(running.plan, 1)
+    running.replan(0.05, state, **options)
+    assert running.replan(0.05, state).plan.status == "converged"
+
+
 def test_a_spent_budget_keeps_the_previous_plan(running):
     before = running.plan
     late = running.replan(0.05, state_of(before, 1), time_limit=1e-6)
     assert (late.ok, late.plan, late.reason) == (False, before, "ran out of its 0.001 ms")
     assert running.replan(0.05, state_of(before, 1), time_limit=60.0).ok
+
+
+def test_a_failure_does_not_cost_the_next_replan_its_warm_start(running):
+    state = state_of(running.plan, 1)
+    other = Replanner(running.scenario)
+    other.replan(0.0, REST)
+    other.replan(0.05, HURLED)
+    warm, after_failure = running.replan(0.05, state), other.replan(0.05, state)
+    assert after_failure.iterations == warm.iterations <= 2
+    assert after_failure.plan.history["step"] == pytest.approx(warm.plan.history["step"], rel=0.05, abs=1e-4)
 
 
 def test_a_first_failure_leaves_the_start_in_force_or_no_plan():
