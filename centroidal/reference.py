@@ -37,20 +37,21 @@ class Curves:
             if given:
                 values = np.array([getattr(point, key) for point in given]).reshape(len(given), -1)
                 self._knots[key] = np.array([point.time for point in given]), values.T.copy()
-        self.turning = not self._knots.keys().isdisjoint(("yaw", "orientation"))
+        angles = (self._knots[key][1] for key in ("yaw", "orientation") if key in self._knots)
+        self.turning = any(np.ptp(values, axis=1).any() for values in angles)
 
     def sample(self, start: float, dt: float, steps: int) -> Reference:
         """The reference at `start` and after each of `steps` steps."""
         time = start + dt * np.arange(steps + 1)
         at = {
-            key: np.column_stack([np.interp(time, knots, axis) for axis in values])
+            key: np.array([np.interp(time, knots, axis) for axis in values]).T
             for key, (knots, values) in self._knots.items()
         }
         rpy = at.get("orientation", at.get("yaw", np.zeros((steps + 1, 1))) * [0, 0, 1])
         orientation = rotations.from_rpy(rpy)
         linear = self._robot.mass * np.diff(at["com"], axis=0, prepend=at["com"][:1]) / dt
         angular = np.zeros_like(linear)
-        if "orientation" in at and "angular_momentum" not in at:
+        if self.turning and "orientation" in at and "angular_momentum" not in at:
             inertia = turned(np.array(self._robot.inertia), orientation[1:])
             angular[1:] = rotations.apply(inertia, turns(orientation) / dt)
         return Reference(

@@ -5,13 +5,13 @@ import numpy as np
 
 def from_rpy(angles: np.ndarray) -> np.ndarray:
     """Roll, pitch and yaw (..., 3) about the fixed axes x, y and z, in that order."""
-    (sr, sp, sy), (cr, cp, cy) = np.moveaxis(np.sin(angles), -1, 0), np.moveaxis(np.cos(angles), -1, 0)
+    (sr, sp, sy), (cr, cp, cy) = np.sin(angles).T, np.cos(angles).T
     entries = [
         *(cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr),
         *(sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr),
         *(-sp, cp * sr, cp * cr),
     ]
-    return np.stack(entries, axis=-1).reshape(*angles.shape, 3)
+    return np.array(entries).T.reshape(*angles.shape, 3)
 
 
 def logarithm(matrices: np.ndarray) -> np.ndarray:
