@@ -9,10 +9,10 @@ from biconvex.methods.run import Iterate, Run, Stop
 from biconvex.methods.stage import typical_sizes
 from biconvex.result import Stopped
 
-MOST_SWEEPS = 50
 LEEWAY = 0.2
-# A sweep pays if it gains this share of the cost, and of what the sweep before it gained.
-PAYS, KEEPS_PACE = 1e-2, 1e-3
+PAYS = 1e-2  # the share of the cost that a sweep must gain
+# The larger the problem, the more sweeps one joint step is worth.
+VARIABLES_PER_SWEEP, FEWEST_SWEEPS, MOST_SWEEPS = 10, 4, 100
 # How far the variables are shaken, relative to their size, each time a run is trapped while infeasible.
 SHAKES = (0.1, 1.0, 3.0, 3.0, 10.0, 10.0, 1.0, 30.0, 10.0, 30.0, 100.0, 100.0)
 SMALL = 2000  # variables; a larger problem is shaken only once
@@ -62,15 +62,13 @@ def _worth_alternating(run: Run) -> bool:
 def _alternate(run: Run, turn: int) -> None:
     """Each `turn` begins with another block. A block whose problem has no solution is passed over."""
     blocks = run.space.plain
-    first, gain = turn % len(blocks), 0.0
-    for sweep in range(min(MOST_SWEEPS, run.options.iterations // 2)):
+    first, most = turn % len(blocks), FEWEST_SWEEPS + len(run.program.decisions) // VARIABLES_PER_SWEEP
+    for sweep in range(min(most, MOST_SWEEPS, run.options.iterations // 2)):
         run.next_iteration()
         before = run.point
         for scope in (*blocks[first:], *blocks[:first]):
             try_step(run, scope, sweep)
         if not run.feasible(run.point):
             return
-        if run.feasible(before):
-            previous, gain = gain, before.cost - run.point.cost
-            if gain <= max(PAYS * abs(run.point.cost), KEEPS_PACE * previous):
-                return
+        if run.feasible(before) and before.cost - run.point.cost <= PAYS * abs(run.point.cost):
+            return

@@ -56,7 +56,7 @@ class JointSteps:
             self._returns
         ) = 0
         self._visited: list[tuple[float, float]] = []
-        self._least_error = math.inf
+        self._least_error, self._wariness = math.inf, 0.0
 
     def step(self) -> Trial:
         trial = self._newton() or self._gauss_newton()
@@ -71,8 +71,8 @@ class JointSteps:
         error = max(run.now.stationarity / options.tolerance, point.violation / options.feasibility_tolerance)
         self._idle = self._idle + 1 if trial.negligible and error > 0.9 * self._least_error else 0
         self._least_error = min(error, self._least_error) if trial.negligible else error
-        if run.now.stationarity <= options.tolerance and self.damping < 1e-2:
-            # Only feasibility is wanting, and long steps along a flat cost would keep spoiling it.
+        if (run.now.stationarity <= options.tolerance or self._idle > 1) and self.damping < 1e-2:
+            # Long steps along a flat cost gain nothing, and keep spoiling feasibility and stationarity.
             self.damping = max(100 * self.damping, 1e-8)
         if self.elastic is not None:
             self._review_elastic(self.elastic, trial)
@@ -102,19 +102,22 @@ class JointSteps:
             return None
         if not (stage.subproblem.has_hessian and stage.backend.takes_indefinite):
             return None
-        _, trial = self._try(stage.subproblem.prices(multipliers))
+        # Where solutions are not isolated, the Hessian is indefinite by about as much as the point is off.
+        damping = max(self.damping, min(self._wariness * self.run.now.stationarity, 1e-2))
+        _, trial = self._try(damping, stage.subproblem.prices(multipliers))
         if trial is not None and trial.length:
-            self._newton_failures = 0
+            self._newton_failures, self._wariness = 0, self._wariness / 10
             self._adapt(trial, newton=True)
             return trial
         self._newton_wait = min(2**self._newton_failures - 1, 4)
         self._newton_failures += 1
+        self._wariness = min(max(10 * self._wariness, 0.1), 100.0)
         return None
 
     def _gauss_newton(self) -> Trial:
         refusals = 0
         while True:
-            solution, trial = self._try(None)
+            solution, trial = self._try(self.damping, None)
             if trial is not None:
                 self._adapt(trial, newton=False)
                 if trial.length:
@@ -140,10 +143,10 @@ class JointSteps:
         self.elastic = Elastic(self.local, run.options.feasibility_tolerance)
         self.damping, self._idle, self._newton_wait = min(max(self.damping, 1e-2), 1.0), 0, 1
 
-    def _try(self, prices: Array | None) -> tuple[Solution, Trial | None]:
+    def _try(self, damping: float, prices: Array | None) -> tuple[Solution, Trial | None]:
         """Solve for a step, with the Lagrangian's Hessian at these prices if any, and search along it."""
         local, newton = self.local, prices is not None
-        proximal = self.damping * local.stage.pulled * local.metric
+        proximal = damping * local.stage.pulled * local.metric
         penalty = None if self.elastic is None else self.elastic.penalty
         convex = local.convex(proximal, penalty, prices)
         request = Request(self.run.now.multipliers, accuracy=1e-6, indefinite=newton)
