@@ -55,12 +55,23 @@ def number(expression: cp.Expression) -> float:
     return float(np.real(np.asarray(expression.value).item()))
 
 
+def project(leaf: cp.Expression, value: Any) -> np.ndarray:
+    """CVXPY projects for one attribute only, so the signs and the bounds are applied again."""
+    value = leaf.project(np.asarray(value))
+    value = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    if leaf.is_complex():
+        return value
+    if leaf.bounds is not None:
+        value = np.clip(value, *(getattr(bound, "value", bound) for bound in leaf.bounds))
+    return np.asarray(np.clip(value, 0 if leaf.is_nonneg() else -np.inf, 0 if leaf.is_nonpos() else np.inf))
+
+
 def worst_violation(
     constraints: Iterable[cp.Constraint], variables: Iterable[cp.Variable]
 ) -> tuple[float, str]:
     """The largest violation of a constraint or of a variable's domain, and what is violated."""
     amounts = [(_excess(constraint), constraint) for constraint in constraints]
-    amounts += [(np.max(abs(v.value - v.project(v.value))), f"the domain of {v.name()}") for v in variables]
+    amounts += [(np.max(abs(v.value - project(v, v.value))), f"the domain of {v.name()}") for v in variables]
     amount, place = max(amounts, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf), default=(0.0, ""))
     return float(amount), quote(place)
 

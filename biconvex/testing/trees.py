@@ -60,7 +60,8 @@ class _Grower:
 
     def variable(self, name: str) -> cp.Variable:
         shape, lower = self.choose(SHAPES), self.choose([-2, 0])
-        return cp.Variable(shape, name=name, bounds=[lower, 2], value=self.rng.uniform(lower, 2, shape))
+        value = self.rng.uniform(lower, 2, shape)
+        return cp.Variable(shape, name=name, nonneg=lower == 0, bounds=[lower, 2], value=value)
 
     def data(self, shape: Shape) -> cp.Expression:
         """A constant or a parameter, with some entries zero."""

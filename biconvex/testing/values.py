@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import biconvex as bc
+from biconvex.testing.points import project
 
 # Offsets lie on a grid, so that a failing example shrinks to round numbers.
 GRID = 1000
@@ -51,22 +52,11 @@ def _near(leaves: list[cp.Expression], radius: float, around: Any, zeros: bool) 
 def _value(draw: st.DrawFn, leaf: cp.Expression, centre: Any, radius: float, zeros: bool) -> np.ndarray:
     offsets = arrays(int, leaf.shape, elements=st.integers(-GRID, GRID))
     offset = draw(offsets) + 1j * draw(offsets) if leaf.is_complex() else draw(offsets)
-    value = (_project(leaf, np.zeros(leaf.shape)) if centre is None else centre) + offset * radius / GRID
+    value = (project(leaf, np.zeros(leaf.shape)) if centre is None else centre) + offset * radius / GRID
     # Mirror before projecting, or half of all entries would lie on the boundary.
-    value = _project(leaf, 2 * _project(leaf, value) - value)
+    value = project(leaf, 2 * project(leaf, value) - value)
     if zeros:
-        value = _project(leaf, np.where(draw(arrays(bool, leaf.shape)), 0, value))
+        value = project(leaf, np.where(draw(arrays(bool, leaf.shape)), 0, value))
     if leaf.attributes["pos"] or leaf.attributes["neg"]:
         value = np.where(value == 0, (1 if leaf.attributes["pos"] else -1) / GRID, value)
     return value
-
-
-def _project(leaf: cp.Expression, value: Any) -> np.ndarray:
-    """CVXPY projects for one attribute only, so the signs and the bounds are applied again."""
-    value = leaf.project(np.asarray(value))
-    value = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    if leaf.is_complex():
-        return value
-    if leaf.bounds is not None:
-        value = np.clip(value, *(getattr(bound, "value", bound) for bound in leaf.bounds))
-    return np.asarray(np.clip(value, 0 if leaf.is_nonneg() else -np.inf, 0 if leaf.is_nonpos() else np.inf))
