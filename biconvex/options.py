@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from cvxpy.settings import SOLVERS
+
 from biconvex.errors import OptionError, require_integer, require_number, unknown
 from biconvex.solvers.choice import Solver
 
@@ -21,6 +23,8 @@ class Options:
     feasibility_tolerance: float = 1e-6
 
     def __post_init__(self) -> None:
+        if isinstance(self.method, str) and self.method in SOLVERS:
+            raise OptionError(f"{self.method} is a solver, not a method. Pass solver={self.method!r}.")
         if not isinstance(self.method, str) or self.method not in ITERATIONS:
             raise unknown("method", self.method, ITERATIONS)
         if self.time_limit is not None:

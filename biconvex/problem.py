@@ -51,12 +51,15 @@ class Problem:
         stop: Consensus | None = None,
         closing: str | None = None,
     ) -> None:
+        if isinstance(objective, cp.Problem):
+            raise NotBiconvexError("Pass the objective and the constraints, not a cp.Problem.")
         if not isinstance(objective, cp.Minimize | cp.Maximize):
             raise NotBiconvexError(
                 f"The objective must be cp.Minimize(…) or cp.Maximize(…), not {quote(objective)}."
             )
         self._objective, self._stop, self._closing = objective, stop, closing
         self._constraints = _as_constraints(constraints)
+        self._last: Any = None
         self._nodes = list(walk([objective, *self._constraints]))
         rules.check_depth([objective, *self._constraints])
         rules.check_supported(self._nodes)
@@ -86,6 +89,15 @@ class Problem:
     def blocks(self) -> tuple[Block, ...]:
         """The blocks, each with its name and all the variables that it frees."""
         return self._blocks
+
+    @property
+    def status(self) -> str | None:
+        """As in CVXPY, that of the last solve."""
+        return self._last and self._last.status
+
+    @property
+    def value(self) -> float | None:
+        return self._last and self._last.value
 
     @property
     def stop(self) -> Consensus | None:
@@ -168,6 +180,7 @@ class Problem:
         finally:
             self._starts.note_values()
         result = replace(self._conclude(endings, options), time=time.perf_counter() - began)
+        self._last = result
         if verbose:
             print(f"{result.status}: {result.value:.8g}. {result.message}")
         return result
@@ -218,8 +231,9 @@ class Problem:
 
 
 def _as_constraints(given: Any) -> tuple[cp.Constraint, ...]:
-    """As in CVXPY, a comparison of plain numbers may stand among the constraints."""
+    """Among the constraints may stand a list of them, or as in CVXPY a comparison of plain numbers."""
     if isinstance(given, Iterable) and not isinstance(given, cp.Expression | str):
+        given = [each for item in given for each in (item if isinstance(item, list | tuple) else [item])]
         given = [cp.Constant(int(each)) >= 1 if isinstance(each, bool | np.bool_) else each for each in given]
     return tuple_of(() if given is None else given, cp.Constraint, "`constraints`")
 

@@ -19,11 +19,15 @@ FUTILE = 3
 class Elastic:
     """Keeps the penalty: new multipliers when steps have done their part, more weight when those do not."""
 
-    def __init__(self, local: Local, tolerance: float) -> None:
+    def __init__(self, local: Local, multipliers: Array | None, tolerance: float) -> None:
         sub = local.stage.subproblem
         self._cones, self._tolerance, self._sizes = sub.elastic, tolerance, local.cone_sizes
-        self._weight = 10 * local.worth
-        self.penalty = Penalty(sub.program, np.zeros(len(self._sizes)), self._weight / self._sizes**2)
+        self._weight, y = 10 * local.worth, np.zeros(len(self._sizes))
+        if multipliers is not None and local.relative_violation < 0.05:  # keep what has been gained
+            given = per_cone(sub.program, multipliers)
+            y = np.clip(given, -1e3 * local.worth / self._sizes, 1e3 * local.worth / self._sizes)
+            self._weight = 100 * max(local.worth, largest(y * self._sizes))
+        self.penalty = Penalty(sub.program, y, self._weight / self._sizes**2)
         self._missed = self._ceiling = self._relative(self.penalty.missed(local.point))
         self._futile = 0
 

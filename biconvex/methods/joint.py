@@ -27,6 +27,7 @@ LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e14
 SETBACKS, IDLE = 6, 12
 # Nearly feasible elastic steps before the constraints turn firm again, which they do only so often.
 CALM, RETURNS = 6, 2
+NEAR = 1e-3  # the relative violation of a nearly feasible point
 
 
 def joint_steps(run: Run, leeway: float) -> None:
@@ -52,11 +53,9 @@ class JointSteps:
         flat = stage.pulled @ (stage.curvature == 0) > stage.pulled.sum() / 2
         self.damping = 1e-2 if flat and run.now.multipliers is None else LEAST_DAMPING
         self.elastic: Elastic | None = None
-        self._newton_failures = self._newton_wait = self._setbacks = self._idle = self._calm = (
-            self._returns
-        ) = 0
+        self._newton_failures = self._newton_wait = self._idle = self._calm = self._returns = 0
         self._visited: list[tuple[float, float]] = []
-        self._least_error, self._wariness = math.inf, 0.0
+        self._least_error, self._wariness, self._setbacks = math.inf, 0.0, 0.0
 
     def step(self) -> Trial:
         trial = self._newton() or self._gauss_newton()
@@ -78,7 +77,9 @@ class JointSteps:
             self._review_elastic(self.elastic, trial)
         elif not run.feasible(point):
             dominated = any(point.violation >= 0.99 * v and point.cost >= c for v, c in self._visited)
-            self._setbacks += dominated or trial.length < 0.5
+            self._setbacks += (dominated or trial.length < 0.5) * (
+                1 if self.local.relative_violation > NEAR else 0.1
+            )
             if self._setbacks >= SETBACKS or self._idle >= IDLE:
                 self._turn_elastic()
         self._visited = [*self._visited[-20:], (point.violation, point.cost)]
@@ -88,7 +89,7 @@ class JointSteps:
     def _review_elastic(self, elastic: Elastic, trial: Trial) -> None:
         if elastic.update(trial):
             self._idle = 0
-        self._calm = self._calm + 1 if self.local.relative_violation < 1e-3 else 0
+        self._calm = self._calm + 1 if self.local.relative_violation < NEAR else 0
         if self._calm >= CALM and self._returns < RETURNS:
             self.local = self.run.stage(self.run.space.everything).at(self.run.point)
             self.elastic, self.damping = None, min(self.damping, 1.0)
@@ -140,7 +141,7 @@ class JointSteps:
         if prove_infeasible(run):
             raise Stop(Stopped.STALLED)
         self.local = run.stage(run.space.everything, run.space.nonconvex).at(run.point)
-        self.elastic = Elastic(self.local, run.options.feasibility_tolerance)
+        self.elastic = Elastic(self.local, run.now.multipliers, run.options.feasibility_tolerance)
         self.damping, self._idle, self._newton_wait = min(max(self.damping, 1e-2), 1.0), 0, 1
 
     def _try(self, damping: float, prices: Array | None) -> tuple[Solution, Trial | None]:

@@ -43,13 +43,19 @@ class ActiveSet:
     """Solves for one sparsity pattern, within `limit` factorisations."""
 
     def __init__(self, template: Convex) -> None:
-        self._kkt = KKT(template)
+        self._kkt, self._used, self._stale = KKT(template), False, False
+
+    def reset(self) -> None:
+        self._stale = self._used
 
     @staticmethod
     def accepts(template: Convex) -> bool:
         return all(group.kind in PROJECTIONS for group in template.cones.curved) and KKT.fits(template)
 
     def solve(self, convex: Convex, request: Request, limit: int) -> Solution:
+        if self._stale and request.multipliers is None:  # a cold start must not depend on earlier runs
+            self._kkt.wipe()
+        self._used, self._stale = True, False
         with np.errstate(all="ignore"):
             solution = self._iterate(convex, request, limit)
         return FAILED if solution.solved and request.indefinite and not self._kkt.is_minimum() else solution
@@ -88,7 +94,7 @@ class ActiveSet:
                     break
                 seen.add(key)
             change, moved, dual_change = self._kkt.solve(residual, system.drift(mismatch), system.weigh)
-            d, s, y = d + change, s + moved, y + dual_change
+            d, y, s = d + change, y + dual_change, b + moved if s is b else A @ (d + change) + b
         return FAILED
 
 
@@ -107,7 +113,7 @@ class _Gauge:
         self.c, self._b, self._accuracy = 1 / self._compliance, convex.b, accuracy
         self._per_column, self._per_row = 1 / np.sqrt(self.stiffness), np.sqrt(self._compliance)
         self._size = max(largest(convex.q * self._per_column), largest(y * self._per_row), convex.worth**0.5)
-        self._exact = max(1e-10, 1e-15 * largest(convex.b))
+        self._exact = max(min(accuracy, 1e-9), 1e-15 * largest(convex.b))
 
     def error(self, d: Array, s: Array, mismatch: Array, residual: Array) -> float:
         """In multiples of what is allowed. The rows must also hold in the user's units."""

@@ -24,6 +24,8 @@ class Automatic(Backend):
 
     def reset(self) -> None:
         self._limit = PATIENT
+        if self._active_set is not None:
+            self._active_set.reset()
         if "_piqp" in vars(self):
             self._piqp.reset()
 

@@ -47,9 +47,17 @@ class KKT:
         edges = np.cumsum([len(i) for i, _ in parts[:-1]])
         self._at_diagonal, self._at_P, self._at_E, self._at_folded = np.split(places, edges)
         self._matrix = sp.csc_matrix((lower.data, lower.indices, lower.indptr), shape=lower.shape)
-        self._matrix.data[self._at_diagonal] = 1.0
-        self._factors = qdldl.Solver(self._matrix, upper=True)
+        self._factors = qdldl.Solver(self._identity(), upper=True)
         self._loaded, self._A, self._yield = np.zeros(lower.nnz), A, np.zeros(0)
+
+    def _identity(self) -> sp.csc_matrix:
+        self._matrix.data[:] = 0.0
+        self._matrix.data[self._at_diagonal] = 1.0
+        return self._matrix
+
+    def wipe(self) -> None:
+        """At a zero pivot QDLDL stops in silence, and the rest of the last factors stays in use."""
+        self._factors.update(self._identity(), upper=True)
 
     @staticmethod
     def fits(template: Convex) -> bool:
@@ -63,8 +71,8 @@ class KKT:
         self._loaded[self._at_E] = convex.A.data[self._in_E]
         self._loaded[self._at_diagonal[: self._n]] += regularisation
 
-    def factor(self, weights: Array) -> bool:
-        """Factorise for these entries of W. False if a pivot is zero."""
+    def factor(self, weights: Array) -> None:
+        """Factorise for these entries of W. A breakdown shows only in the residual of a solve."""
         data, values = self._matrix.data, self._A.data
         data[:] = self._loaded
         self._yield = 1 / np.maximum(weights[self._explicit], 1e-100)
@@ -76,11 +84,7 @@ class KKT:
             np.repeat(weights[used], counts[used]) * values[self._first[pair]] * values[self._second[pair]]
         )
         np.add.at(data, self._at_folded[pair], terms)
-        try:
-            self._factors.update(self._matrix, upper=True)
-        except (RuntimeError, ValueError):
-            return False
-        return True
+        self._factors.update(self._matrix, upper=True)
 
     def solve(
         self, residual: Array, drift: Array, weigh: Callable[[Array], Array]
