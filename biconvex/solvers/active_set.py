@@ -85,13 +85,9 @@ class ActiveSet:
                 key = (slopes.scalar.tobytes(), len(seen) if cones.curved else 0)
                 changes.append(int(np.sum(slopes.scalar != system.slopes.scalar)) if system else 0)
                 system = _Linearised(cones, slopes, gauge.c)
-                if (
-                    key in seen
-                    or len(seen) >= limit
-                    or _wanders(changes)
-                    or not self._kkt.factor(system.weights)
-                ):
+                if key in seen or len(seen) >= limit or _wanders(changes):
                     break
+                self._kkt.factor(system.weights)
                 seen.add(key)
             change, moved, dual_change = self._kkt.solve(residual, system.drift(mismatch), system.weigh)
             d, y, s = d + change, y + dual_change, b + moved if s is b else A @ (d + change) + b
