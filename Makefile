@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The solvers use one thread; more BLAS threads only contend with parallel tests.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# pip compiles what it installs, but not this folder, which every process of the tests imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test bench
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
+from centroidal.arguments import expect
 from centroidal.atomic import atomic_write
 from centroidal.errors import PlanError
 from centroidal.plan import Plan
@@ -21,6 +22,7 @@ def save_csv(plan: Plan, path: str | os.PathLike[str]) -> None:
     Raises:
         PlanError: the plan is not feasible. A table has no status, so it would pass for a solution.
     """
+    expect(plan, Plan)
     if not plan.feasible:
         raise PlanError(f"the plan is {plan.status}; only a feasible plan can be exported")
     columns = {"time": plan.time.round(12)}

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from centroidal.arguments import expect
 from centroidal.atomic import atomic_write
 from centroidal.errors import PlanError
 from centroidal.motions.timeline import spans
@@ -44,6 +45,7 @@ def plot_plan(plan: Plan, path: str | os.PathLike[str] | None = None) -> Figure:
 
     A plan that is not feasible is marked so, with the times of its shortfalls shaded.
     """
+    expect(plan, Plan)
     kind = None if path is None else Path(path).suffix[1:].lower()
     if kind is not None and kind not in FORMATS:
         raise PlanError(f"{path}: a plot's name must end in one of .{', .'.join(FORMATS)}")

@@ -8,6 +8,7 @@ from typing import Any
 
 import centroidal
 from centroidal.cli.terminal import BAD_INPUT, NO_PLAN, Progress, check_output, stop, tell
+from centroidal.scenarios import shipped
 
 SHORTFALLS_SHOWN = 5
 
@@ -17,15 +18,17 @@ def plan(source: str, output: Path | None, start: Path | None, encoding: str | N
     if output is not None:
         check_output(output, source, ".npz", ".csv")
     scenario = centroidal.load_scenario(source, encoding=encoding)
-    found = _solve(scenario, start=start and centroidal.load_plan(start), **options)
+    found = _solve(scenario, start=start and _load_plan(start), **options)
     if not found.feasible:
         _explain(found, output)
-    if output is not None:
-        if output.suffix.lower() == ".csv":
-            centroidal.save_csv(found, output)
-        else:
-            found.save(output)
-        print(f"saved      {output}")
+    if output is None:
+        tell("note: the plan was not saved; give -o FILE.npz to keep it")
+        return
+    if output.suffix.lower() == ".csv":
+        centroidal.save_csv(found, output)
+    else:
+        found.save(output)
+    print(f"saved      {output}")
 
 
 def _solve(scenario: "centroidal.Scenario", **options: Any) -> "centroidal.Plan":
@@ -79,9 +82,21 @@ def convert(source: str, output: Path | None, encoding: str | None) -> None:
     print(f"saved {output}")
 
 
+def _load_plan(source: Path) -> "centroidal.Plan":
+    """Read a plan file. Given a scenario in its place, say which step was left out."""
+    try:
+        return centroidal.load_plan(source)
+    except centroidal.PlanError:
+        named = str(source) in shipped() and not source.is_file()
+        if not (named or (source.is_file() and source.suffix.lower() in (".yaml", ".yml", ".json"))):
+            raise
+        advice = f"first run: centroidal plan {source} -o {source.with_suffix('.npz')}"
+        raise centroidal.PlanError(f"{source}: this is a scenario, not a plan; {advice}") from None
+
+
 def plot(source: Path, output: Path | None) -> None:
     """Draw a plan file."""
-    found, output = centroidal.load_plan(source), output or source.with_suffix(".png")
+    found, output = _load_plan(source), output or source.with_suffix(".png")
     check_output(output, source)
     centroidal.plot_plan(found, output)
     print(f"saved {output}")
@@ -89,7 +104,7 @@ def plot(source: Path, output: Path | None) -> None:
 
 def export(source: Path, output: Path | None) -> None:
     """Write a plan file as a table."""
-    found, output = centroidal.load_plan(source), output or source.with_suffix(".csv")
+    found, output = _load_plan(source), output or source.with_suffix(".csv")
     check_output(output, source, ".csv")
     centroidal.save_csv(found, output)
     print(f"saved {output}")

@@ -16,6 +16,8 @@ from centroidal.errors import KeyPath, ScenarioError, shorten
 
 MAX_DEPTH = 32
 MAX_ALIASED = 1_000_000
+# An entry is the value of a top-level key or, where that is a list, one of its items.
+MAX_ENTRY = 200_000
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NUMBER = re.compile(r"([-+−]?[0-9]{1,30})|[-+−]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
@@ -125,6 +127,8 @@ class _Builder:
         # Values so far, as if aliases were written out, and how many of those came from aliases.
         self._count = self._aliased = 0
         self._next_watch = _WATCH_EVERY
+        # The path of the entry being read, and the values written out before it.
+        self._entry: tuple[KeyPath, int] = (), 0
 
     def build(self) -> Document:
         self._next = _Parser(self._text).get_event
@@ -147,10 +151,11 @@ class _Builder:
             return
         if event.tag is not None and event.tag not in _TAGS:
             raise self._error(f"the tag {shorten(event.tag)} is not allowed", event)
+        if len(self.path) == 1 or (len(self.path) == 2 and type(self.path[1]) is int):
+            self._entry = tuple(self.path), before - self._aliased
         self._count += 1
         if self._count > self._next_watch:
-            self._next_watch = self._count + _WATCH_EVERY
-            self._watch(self.document.root)
+            self._look()
         value: Any
         if kind is ScalarEvent:
             plain = event.implicit[0] if event.tag is None else not event.tag.endswith((":str", "!"))
@@ -166,6 +171,13 @@ class _Builder:
             self._fill_list(value, event)
         if event.anchor is not None:
             self._anchors[event.anchor] = value, self._count - before
+
+    def _look(self) -> None:
+        self._next_watch = self._count + _WATCH_EVERY
+        self._watch(self.document.root)
+        path, before = self._entry
+        if self._count - self._aliased - before > MAX_ENTRY:
+            raise ScenarioError(f"holds more values than the limit of {MAX_ENTRY:,}", path)
 
     def _alias(self, event: Any) -> Any:
         if event.anchor not in self._anchors:

@@ -1,26 +1,22 @@
 """From a file or a name to a scenario, or to an error that gives the key and the line."""
 
-import json
 import os
 import re
 import warnings
 from pathlib import Path
-from typing import Any
 
 from centroidal.errors import KeyPath, ScenarioError, shorten
 from centroidal.files import kino_dynamic_opt
-from centroidal.files.document import Document, decimal_comma, parse
+from centroidal.files.document import Document, decimal_comma
+from centroidal.files.early import check_mapping, parse_warily
 from centroidal.files.text import decode, read_bytes
 from centroidal.motions.expansion import expand
 from centroidal.record import suggest
-from centroidal.scenario import MAX_LIMBS, MAX_STEPS, Scenario
+from centroidal.scenario import Scenario
 from centroidal.scenarios import shipped
 
 # Digits, a comma and digits, with no decimal point on either side.
 _COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[-+]?\d+,\d+(?:[eE][-+]?\d+)?(?![\w.])")
-_LIMITED_KEYS = re.compile(r"\n(?:dt|duration|robot):.*(?:\n .*)*+")
-# A file of this many characters is read in about a fifth of a second.
-_LONG = 200_000
 _GUESSED = (
     "the file is not Unicode and was read as {}; if that is wrong, save it as UTF-8 or give its encoding"
 )
@@ -43,6 +39,9 @@ def load_scenario(source: str | os.PathLike[str], *, encoding: str | None = None
     Warns:
         ScenarioWarning: settings of the file were not used, or names were read in a guessed code page.
     """
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise ScenarioError(f"expected a path or a name, not a {kind}; build_scenario takes a file's keys")
     name = os.fspath(source)
     scenario, notes = parse_scenario(read_source(name), name, encoding)
     for note in notes:
@@ -63,8 +62,7 @@ def parse_scenario(data: bytes, source: str, encoding: str | None = None) -> tup
     document, guess = Document(), None
     try:
         text, guess = decode(data, encoding)
-        _check_limits(_skim(text))
-        document = parse(text, watch=_check_limits)
+        document = parse_warily(text)
         scenario, notes = _interpret(document)
     except ScenarioError as error:
         line = error.line or document.line_of(error.path)
@@ -93,8 +91,7 @@ def _locate(source: str) -> Path:
 def _interpret(document: Document) -> tuple[Scenario, list[str]]:
     if document.root is None:
         raise ScenarioError("the file is empty")
-    if not isinstance(document.root, dict):
-        raise ScenarioError("this is not a scenario: expected lines such as 'robot: solo12'", line=1)
+    check_mapping(document.root)
     try:
         if kino_dynamic_opt.recognises(document.root):
             return kino_dynamic_opt.translate(document.root)
@@ -123,27 +120,3 @@ def _refuse_decimal_commas(document: Document, fault: KeyPath | None) -> None:
         if numbers and spaced and (fault is not None or (telling and "." not in text)):
             advice = "or put a space after the comma if these are two numbers"
             raise ScenarioError(f"{decimal_comma((telling or numbers)[0])}, {advice}", path)
-
-
-def _skim(text: str) -> dict[str, Any]:
-    """Of a long file, the top-level keys that limits apply to. They may come after megabytes of contacts."""
-    if len(text) < _LONG:
-        return {}
-    try:
-        if text.startswith("{"):
-            return json.loads(text, parse_int=float)
-        return parse("".join(_LIMITED_KEYS.findall("\n" + text))[:_LONG]).root or {}
-    except (ValueError, RecursionError):
-        return {}
-
-
-def _check_limits(root: Any) -> None:
-    """Refuse a long file as soon as the part that has been read is past a limit."""
-    match root:
-        case {"dt": float(dt) | int(dt), "duration": float(duration) | int(duration)} if dt > 0:
-            if duration / dt > MAX_STEPS + 0.5:
-                problem = f"makes {duration / dt:,.0f} steps; the limit is {MAX_STEPS:,}"
-                raise ScenarioError(problem, ("duration",))
-    match root:
-        case {"robot": {"effectors": dict(limbs)}} if len(limbs) > MAX_LIMBS:
-            raise ScenarioError(f"has more limbs than the limit of {MAX_LIMBS}", ("robot", "effectors"))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from centroidal.arguments import expect
 from centroidal.atomic import atomic_write
 from centroidal.errors import ScenarioError
 from centroidal.files.text import MAX_BYTES
@@ -17,6 +18,7 @@ _PLAIN = re.compile(r"(?!(?:y|n|yes|no|on|off|true|false|null)$)[^\W\d]\w*", re.
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write the explicit form, which `load_scenario` reads back equal. A failure leaves `path` as it was."""
+    expect(scenario, Scenario)
     data = explicit_form(scenario).encode()
     if len(data) > MAX_BYTES:
         problem = f"the explicit form would be larger than the limit of {MAX_BYTES // 2**20} MB for a file"

@@ -8,7 +8,7 @@ from pydantic import Field
 from centroidal.errors import ScenarioError, shorten
 from centroidal.motions.places import under
 from centroidal.motions.robots import Legs, read_robot
-from centroidal.motions.segments import Motion
+from centroidal.motions.segments import Motion, Segment
 from centroidal.motions.terrains import Site, read_terrain
 from centroidal.motions.timeline import Timeline, lay_out
 from centroidal.record import NonNegative, Positive, Record, suggest
@@ -59,11 +59,19 @@ def expand(values: dict[str, Any]) -> Scenario:
     return Scenario.from_dict(explicit)
 
 
-def _check_keys(values: dict[str, Any]) -> None:
+def check_known_keys(values: dict[str, Any]) -> None:
+    """Refuse a top-level key that is neither explicit nor shorthand."""
     known = [*Scenario.model_fields, *Motion.model_fields]
     for key in values:
-        if key not in known:
-            raise ScenarioError(f"unknown key; {suggest(key, known)}", (key,))
+        if key in known:
+            continue
+        if key in Segment.model_fields:
+            raise ScenarioError("belongs to a segment, under 'motion'", (key,))
+        raise ScenarioError(f"unknown key; {suggest(key, known)}", (key,))
+
+
+def _check_keys(values: dict[str, Any]) -> None:
+    check_known_keys(values)
     if "motion" in values and "duration" in values:
         raise ScenarioError("is set by the motion; give it to a segment", ("duration",))
     for key, value in values.items():

@@ -9,6 +9,17 @@ from pydantic import BeforeValidator, Field, model_validator
 from centroidal.errors import ScenarioError
 from centroidal.record import Name, NonNegative, Number, Pair, Positive, Record, Weight2
 
+MAX_SEGMENTS = 20_000
+# Other words for a segment's keys. The key that is nearest in spelling would be a false lead.
+_SYNONYMS = {"speed": "velocity", "time": "duration", "length": "distance", "yaw": "turn", "type": "gait"}
+
+
+def check_segment_count(segments: Any) -> Any:
+    """Refuse too long a motion, before its segments are checked one by one."""
+    if isinstance(segments, list | tuple) and len(segments) > MAX_SEGMENTS:
+        raise ScenarioError(f"has more segments than the limit of {MAX_SEGMENTS:,}")
+    return segments
+
 
 def _forward(value: Any) -> Any:
     return (value, 0.0) if isinstance(value, Real | str) else value
@@ -68,6 +79,14 @@ class Segment(Record):
     spread: Weight2 = (1.0, 1.0)
     com_height: Positive | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _catch_synonyms(cls, values: Any) -> Any:
+        for word, key in _SYNONYMS.items():
+            if isinstance(values, dict) and word in values:
+                raise ScenarioError(f"unknown key; did you mean '{key}'?", (word,))
+        return values
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.gait is None) == (self.phases is None):
@@ -84,11 +103,20 @@ class Segment(Record):
         if self.velocity is not None and self.distance is not None:
             if self.duration is not None:
                 raise ScenarioError("give at most two of duration, distance and velocity", ("distance",))
-            if not (any(self.velocity) and any(self.distance)):
-                raise ScenarioError("needs a distance and a velocity that are not zero", ("distance",))
+            _check_travel(self.distance, self.velocity)
         elif self.duration is None and self.gait not in (None, "jump"):
             raise ScenarioError("is required, unless both distance and velocity are given", ("duration",))
         return self
+
+
+def _check_travel(distance: tuple[float, float], velocity: tuple[float, float]) -> None:
+    """The distance gives the direction. The velocity is a plain speed, or must agree with it."""
+    if not (any(velocity) and any(distance)):
+        raise ScenarioError("needs a distance and a velocity that are not zero", ("distance",))
+    speed_only = velocity[0] > 0 and velocity[1] == 0
+    angle = math.atan2(velocity[1], velocity[0]) - math.atan2(distance[1], distance[0])
+    if not speed_only and math.cos(angle) < 0.99:
+        raise ScenarioError("points another way than distance, which gives the direction", ("velocity",))
 
 
 _UNUSED: dict[str | None, tuple[str, ...]] = {
@@ -101,7 +129,12 @@ _UNUSED: dict[str | None, tuple[str, ...]] = {
 class Motion(Record):
     """The top-level keys of the shorthand. Lengths left out scale with the robot."""
 
-    motion: Annotated[tuple[Segment, ...], Field(min_length=1, fail_fast=True), BeforeValidator(_listed)]
+    motion: Annotated[
+        tuple[Segment, ...],
+        Field(min_length=1, fail_fast=True),
+        BeforeValidator(check_segment_count),
+        BeforeValidator(_listed),
+    ]
     legs: Annotated[Names, Field(min_length=1)] | None = None
     com_height: Positive | None = None
     margin: NonNegative | None = None

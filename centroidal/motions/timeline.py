@@ -37,6 +37,9 @@ def lay_out(segments: Sequence[Segment], legs: Legs, dt: float, start: np.ndarra
     """The timeline of `segments`, from the pose `start`: x, y and heading."""
     rhythms = [Rhythm.of(segment, legs) for segment in segments]
     edges = _edges([_duration(*pair) for pair in zip(segments, rhythms, strict=True)], dt)
+    for index, pair in enumerate(zip(segments, rhythms, strict=True)):
+        with under(index):
+            _check_turn(*pair)
     down, rocking = np.empty((edges[-1], len(legs.names)), bool), np.zeros(edges[-1] + 1)
     # A gait keeps its beat through successive segments that differ only in speed, heading or posture.
     beats = [(rhythm, rhythm.gait in (None, "jump") and index) for index, rhythm in enumerate(rhythms)]
@@ -62,6 +65,16 @@ def _duration(segment: Segment, rhythm: Rhythm) -> float:
     if segment.distance is not None and segment.velocity is not None:
         return math.hypot(*segment.distance) / math.hypot(*segment.velocity)
     return segment.duration or rhythm.period
+
+
+def _check_turn(segment: Segment, rhythm: Rhythm) -> None:
+    """A turn that no legs could follow was most likely given in degrees."""
+    rate = segment.turn_rate or (segment.turn or 0.0) / max(_duration(segment, rhythm), rhythm.period)
+    most = 4 * math.pi if segment.gait in (None, "jump") else math.pi
+    if (turn := abs(rate) * rhythm.period) > most:
+        problem = f"is in radians, and comes to {math.degrees(turn):,.0f}° in one cycle"
+        key = "turn" if segment.turn else "turn_rate"
+        raise ScenarioError(f"{problem}; the limit is {math.degrees(most):.0f}°", (key,))
 
 
 def _edges(durations: list[float], dt: float) -> list[int]:

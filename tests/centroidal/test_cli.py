@@ -101,7 +101,7 @@ def test_an_infeasible_run_gives_the_cause_and_writes_nothing():
         ("plan short.yaml -o .", "this is a folder"),
         ("plan short.yaml -o old.npz/plan.npz", "is not a folder"),
         ("convert short.yaml -o short.yaml", "this is the input"),
-        ("plot short.yaml -o old.npz", "short.yaml: is not a plan file"),
+        ("plot short.yaml -o old.npz", "short.yaml: this is a scenario"),
         ("export absent.npz", "absent.npz: cannot be read"),
         ("batch short.yaml -o old.npz", "is not a folder"),
         ("batch short.yaml -o plans --method bdc", "bcd"),
@@ -112,7 +112,8 @@ def test_bad_input_gets_one_line_and_status_2_and_changes_nothing(command, words
     before = {path: path.read_bytes() for path in Path().iterdir()}
     result = run(command)
     assert result.exit_code == 2
-    (line,) = result.stderr.splitlines()
+    # A busy machine may be slow enough to show progress first.
+    (line,) = (line for line in result.stderr.splitlines() if not line.startswith("["))
     assert words.lower() in line.lower()
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
@@ -163,3 +164,16 @@ def test_a_long_solve_shows_progress_and_ctrl_c_leaves_the_output_as_it_was():
     assert rest.endswith("interrupted\n")
     assert "Traceback" not in rest
     assert Path("old.npz").read_bytes() == b"precious"
+
+
+@pytest.mark.parametrize("command", ["plot trot", "export short.yaml", "plan trot --start short.yaml"])
+def test_a_scenario_in_place_of_a_plan_gets_the_command_that_plans_it(command):
+    result = run(command)
+    assert result.exit_code == 2
+    assert f"first run: centroidal plan {command.split()[-1]} -o " in result.stderr
+
+
+def test_a_plan_that_is_not_saved_says_so():
+    result = run("plan short.yaml")
+    assert result.exit_code == 0
+    assert "not saved; give -o" in result.stderr

@@ -67,3 +67,9 @@ def test_a_figure_of_a_failure_says_so(plan):
 def test_an_unknown_kind_of_image_is_refused(plan, tmp_path):
     with pytest.raises(PlanError, match=r"must end in one of \.png"):
         plot_plan(plan, tmp_path / "plan.docx")
+
+
+@pytest.mark.parametrize("write", [plot_plan, save_csv])
+def test_a_path_in_place_of_a_plan_is_refused(write):
+    with pytest.raises(PlanError, match=r"expected a Plan, not a str; .* load_plan"):
+        write("trot.npz", "trot.png")

@@ -141,12 +141,19 @@ def test_a_fault_is_named_with_its_key_and_line(load, old, new, key, line, words
 LIMBS = "robot:\n  effectors:\n" + "".join(f"    leg{i}: {{hip: [0, 0, 0], reach: 1}}\n" for i in range(65))
 # Reading as far as the syntax error at the end of this would give another message.
 LONG = "contacts:\n" + LINES[-1] * 5000 + "  - ]\n"
+JUNK = "0, " * 220_000 + "}"
 REFUSED = {
     "16 MB": b"#" * (16 * 2**20 + 1),
     "limit of 64": LONG + LIMBS,
     "limit is 64": "dt: 1\nduration: 1\nfriction: 1\n" + LIMBS,
     "200,000 steps": LONG + "dt: 0.01\nduration: 2000\n",
     "300,000 steps": json.dumps({"reference": [0] * 100_000, "dt": 1, "duration": 300_000}),
+    "motion: has more segments than the limit of 20,000": "motion:\n" + "- {gait: jump}\n" * 25_000 + "- ]",
+    "line 1: this is not a scenario": "[" + JUNK,
+    "readings: unknown key": "readings: [" + JUNK,
+    r"line 3: contacts\[1\]: must be a mapping": f"contacts:\n{LINES[-1]}" + "  - 0\n" * 50_000 + "  - ]",
+    "name: cannot be a list this long": "name: [" + JUNK,
+    "weights: holds more values than the limit of 200,000": "weights:\n  com: [" + JUNK,
     "aliases expand": "a0: &a0 [0]\n"
     + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)),
     "no finished anchor": "robot: &a [*a]",
@@ -163,6 +170,20 @@ REFUSED = {
 def test_limits_and_other_kinds_of_file_are_refused(load, words):
     with pytest.raises(ScenarioError, match=words):
         load(REFUSED[words])
+
+
+def test_a_long_file_that_is_right_passes_the_early_checks(load):
+    waypoints = "".join(f"- {{time: {step}e-4, com: [0, 0, 0.2]}}\n" for step in range(30_000))
+    scenario = load(f"robot: solo12\nmotion: {{gait: stand, duration: 3}}\nreference:\n{waypoints}")
+    assert sum(point.com == (0, 0, 0.2) for point in scenario.reference) == 30_000
+
+
+def test_a_scenario_and_a_path_are_not_taken_for_each_other():
+    scenario = load_scenario("trot")
+    with pytest.raises(ScenarioError, match="expected a Scenario, not a str"):
+        save_scenario("trot.yaml", scenario)
+    with pytest.raises(ScenarioError, match="expected a path or a name, not a Scenario"):
+        load_scenario(scenario)
 
 
 def test_a_file_goes_before_a_shipped_name_and_a_folder_does_not(tmp_path, monkeypatch):

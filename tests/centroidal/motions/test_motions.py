@@ -166,6 +166,13 @@ def test_the_reference_of_a_jump_is_in_free_fall():
     np.testing.assert_allclose(np.diff(flight, 2, axis=0) / 0.01**2, [[0, 0, -9.81]] * 29, atol=0.03)
 
 
+@pytest.mark.parametrize("velocity", [0.25, (-0.15, 0.2)])
+def test_the_distance_gives_the_direction_and_the_velocity_the_speed(velocity):
+    scenario = solo(Segment(gait="trot", distance=(-0.3, 0.4), velocity=velocity))
+    assert scenario.duration == 2
+    np.testing.assert_allclose(sample_reference(scenario).com[-1, :2], (-0.3, 0.4), atol=1e-4)
+
+
 def test_phases_repeat():
     phases = [Phase(duration=0.2), Phase(duration=0.1, swing="FL"), Phase(duration=0.1, stance=["FL", "HR"])]
     contacts = solo(Segment(phases=phases, duration=0.8)).contacts
@@ -202,6 +209,12 @@ def test_numpy_values_are_numbers():
         ({"motion": {"gait": "trot", "duration": 0.05}}, "too short for a swing"),
         ({"motion": {"gait": "trot", "duration": 1001}}, "100,100 steps; the limit is 100,000"),
         ({"motion": {"phases": [{"duration": 1, "swing": "Fl"}]}}, r"swing\[0\]: .* did you mean 'FL'"),
+        ({"motion": {"gait": "trot", "duration": 1, "speed": 1}}, "speed: .* did you mean 'velocity'"),
+        ({"motion": {"gait": "trot", "duration": 2, "turn": 90}}, "turn: is in radians, .* 1,289° in one"),
+        ({"motion": {"gait": "jump", "turn_rate": -45}}, "turn_rate: is in radians"),
+        ({"motion": {"gait": "trot", "distance": 1, "velocity": -0.2}}, "velocity: points another way"),
+        ({"motion": [STAND] * 20_001}, "motion: has more segments than the limit of 20,000"),
+        ({"gait": "trot"}, "gait: belongs to a segment"),
         ({"robot": "solo"}, "robot: .* did you mean 'solo12'"),
         ({"terrain": "stair"}, "terrain.type: .* did you mean 'stairs'"),
         ({"terrain": {"type": "slope", "angle": 15}}, "terrain.angle: is in radians"),
