@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# PyBullet has no wheel after Python 3.11, and is slow to compile.
+PYTHON ?= $(shell python3.11 -V >/dev/null 2>&1 && echo python3.11 || echo python3)
 BIN := .venv/bin
 # The solvers use one thread; more BLAS threads only contend with parallel tests.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
@@ -8,7 +9,6 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test bench
 
 demo: .venv/.sim
-	mkdir -p out
 	$(BIN)/centroidal plan trot -o out/trot.npz
 	$(BIN)/centroidal plot out/trot.npz -o out/trot.png
 	$(BIN)/solo12-sim track out/trot.npz -o out/trot
@@ -21,7 +21,7 @@ test: .venv/.dev
 	$(ONE_THREAD) $(BIN)/pytest -n 2 -q
 
 # DBCP asks for Python 3.12 but runs on 3.11.
-bench: .venv/.bench
+bench: .venv/.bench .venv/.sim
 	$(BIN)/pip install -q --no-deps --ignore-requires-python dbcp==1.0.1
 	$(ONE_THREAD) $(BIN)/python -m benchmarks
 
