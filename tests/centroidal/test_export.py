@@ -45,7 +45,7 @@ def test_an_infeasible_plan_is_not_exported(plan, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error")
 def test_a_figure_shows_the_plan_and_names_stay_text(plan, tmp_path):
     panels = {ax.get_title("left"): ax for ax in plot_plan(plan, tmp_path / "plan.svg").axes}
     assert b"<svg" in (tmp_path / "plan.svg").read_bytes()
