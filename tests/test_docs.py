@@ -25,6 +25,8 @@ def text_of(page):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, namespace = text_of(page), {"__name__": "example"}
+    if "import solo12_sim" in text:
+        pytest.importorskip("pybullet")
     for block in PYTHON.finditer(text):
         lines_above = "\n" * text.count("\n", 0, block.start(1))
         exec(compile(lines_above + block[1], str(page), "exec"), namespace)

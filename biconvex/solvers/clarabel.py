@@ -1,4 +1,4 @@
-"""Clarabel, an interior-point solver for every cone, whose verdicts of infeasibility are certificates."""
+"""Clarabel, an interior-point solver for every cone, whose certificates are checked here."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -52,9 +52,9 @@ class Clarabel(Backend):
             b=convex.b * rows,
             settings=self._settings(request, KEPT),
         )
-        solution = _read(self._solver.solve(), columns, rows * convex.worth)
+        solution = _read(convex, self._solver.solve(), columns, rows * convex.worth)
         if solution.outcome is Outcome.FAILED:
-            solution = _read(self._fresh(convex, self._settings(request, {})).solve(), 1.0, 1.0)
+            solution = _read(convex, self._fresh(convex, self._settings(request, {})).solve(), 1.0, 1.0)
         return solution
 
     def _fresh(self, convex: Convex, settings: Any) -> Any:
@@ -71,10 +71,14 @@ class Clarabel(Backend):
         return settings
 
 
-def _read(result: Any, columns: Array | float, rows: Array | float) -> Solution:
+def _read(convex: Convex, result: Any, columns: Array | float, rows: Array | float) -> Solution:
     outcome = OUTCOMES.get(str(result.status), Outcome.FAILED)
     detail = f"Clarabel ended with {result.status}"
-    return Solution(outcome, np.array(result.x) * columns, np.array(result.z) * rows, detail)
+    step, multipliers = np.array(result.x) * columns, np.array(result.z) * rows
+    false_ray = outcome is Outcome.UNBOUNDED and not convex.falls_along(step)
+    if false_ray or (outcome is Outcome.INFEASIBLE and not convex.refuted_by(multipliers)):
+        return Solution(Outcome.FAILED, detail=f"{detail}, but its certificate does not hold")
+    return Solution(outcome, step, multipliers, detail)
 
 
 def _cones(cones: Cones) -> list[Any]:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, row_numbers, transposed, with_data
+from biconvex.arrays import Array, largest, row_numbers, transposed, with_data
 from biconvex.cones import Cones
 
 
@@ -44,7 +44,9 @@ class Convex:
         if flat.any() and not flat.all():
             others = self._squares @ (~flat / stiffness)
             borrowed = transposed(self._squares) @ (1 / np.where(others > 1e-200, others, np.inf))
-            stiffness[flat] = np.maximum(stiffness[flat], least * borrowed[flat])
+            # A partner whose coefficient happens to be nearly zero must not make it rigid.
+            most = max(curvature.max(), self.worth)
+            stiffness[flat] = np.maximum(stiffness[flat], least * np.minimum(borrowed[flat], most))
         return stiffness
 
     def compliance(self, stiffness: Array) -> Array:
@@ -53,7 +55,23 @@ class Convex:
         The rows of a cone share one value, so that dividing by it keeps the cone.
         """
         result = self.cones.spread(self.cones.most(self._squares @ (1 / stiffness)))
-        return np.where(result > 1e-200, result, 1 / self.worth)
+        return np.maximum(result, 1e-12 / max(self.worth, stiffness.max(initial=0.0)))
+
+    def falls_along(self, ray: Array) -> bool:
+        """Whether the cost falls without limit in this direction, and the cones are kept."""
+        fall, rows = -float(self.q @ ray), self.cones.violation(self.cones.excess(self.A @ ray))
+        size = largest(ray / self.scale)
+        reach = self.cones.most(np.sqrt(self._squares @ self.scale**2))
+        curving = largest(self.P @ ray * self.scale)
+        return (
+            fall > 1e-9 * self.worth * size > 0
+            and curving <= 1e-6 * fall
+            and all(rows <= 1e-7 * size * reach)
+        )
+
+    def refuted_by(self, multipliers: Array) -> bool:
+        """Whether this combination of the rows is negative for every step short of an enormous one."""
+        return -float(self.b @ multipliers) > 1e6 * largest(transposed(self.A) @ multipliers * self.scale)
 
 
 @dataclass(frozen=True, eq=False)

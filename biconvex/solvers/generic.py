@@ -18,8 +18,11 @@ OUTCOMES = {
     cp.INFEASIBLE: Outcome.INFEASIBLE,
     cp.UNBOUNDED: Outcome.UNBOUNDED,
 }
-# SCS stops at 1e-4 or 1e-5, which is short of the default tolerances here.
-DEFAULTS = {"SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9}}
+# SCS stops at 1e-4 or 1e-5, which is short of the default tolerances here. HiGHS can cycle for ever.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+    "HIGHS": {"qp_iteration_limit": 100_000},
+}
 
 
 class Generic(Backend):
@@ -38,8 +41,8 @@ class Generic(Backend):
         try:
             with warnings.catch_warnings(action="ignore"):
                 problem.solve(self.name, **self._settings)
-        except cp.SolverError as error:
-            return Solution(Outcome.FAILED, detail=str(error))
+        except cp.SolverError:
+            return Solution(Outcome.FAILED, detail=f"{self.name} failed")
         except (TypeError, ValueError) as error:
             raise OptionError(f"{self.name} refuses the settings {self._settings}: {error}") from error
         outcome, detail = (

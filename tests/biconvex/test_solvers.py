@@ -61,3 +61,14 @@ def test_a_degenerate_linear_program_falls_back_and_is_solved():
     assert bc.Problem(objective).solve().value == pytest.approx(
         cp.Problem(objective).solve(cp.HIGHS), rel=1e-8
     )
+
+
+@pytest.mark.parametrize("solver", [None, "CLARABEL"])
+@pytest.mark.parametrize("tiny", [0.0, 1e-17, 1e-11, 1e-7])
+def test_a_factor_that_is_nearly_zero_does_not_upset_a_step(solver, tiny):
+    x, y = cp.Variable(2, value=[tiny, 1.0]), cp.Variable(2, value=[1.0, 1.0])
+    cost = cp.max(cp.multiply(x, y)) + cp.sum_squares(y - 1)
+    blocks = [bc.Block([y], proximal=bc.Proximal(0.0)), [x]]
+    problem = bc.Problem(cp.Minimize(cost), [cp.square(x[0] * y[0]) <= 4, x >= 0], blocks)
+    result = problem.solve("bcd", solver=solver, callback=lambda step: True)
+    assert (result.stopped, y.value) == ("callback", pytest.approx([1, 0.5], abs=1e-5))
