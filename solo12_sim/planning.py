@@ -2,12 +2,14 @@
 
 import os
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import centroidal
 from solo12_sim import adapt, motions
 from solo12_sim.errors import NoPlanError, SimulationError
 from solo12_sim.guide import Guide
+from solo12_sim.options import MOTIONS
 from solo12_sim.surfaces import build_ground
 
 Source = str | os.PathLike[str] | centroidal.Scenario | centroidal.Plan
@@ -23,6 +25,9 @@ def resolve(source: Source) -> centroidal.Scenario | centroidal.Plan:
         )
     path = Path(source)
     if isinstance(source, str) and not os.path.isfile(path) and source.isidentifier():
+        if source not in MOTIONS:
+            with suppress(centroidal.ScenarioError):
+                return centroidal.load_scenario(source)
         return motions.scenario(source)
     if path.suffix.lower() == ".npz" or (os.path.isfile(path) and zipfile.is_zipfile(path)):
         return centroidal.load_plan(path)

@@ -82,6 +82,7 @@ def test_no_feasible_plan_exits_with_1_and_says_why(standing_plan, tmp_path):
     ("arguments", "words"),
     [
         ("trott", "did you mean trot?"),
+        ("biped", "Solo12 has 2.5 kg"),
         ("missing.npz", "missing.npz"),
         ("missing.yaml", "missing.yaml"),
         ("trot --step-height 0.2", "only for stairs"),
