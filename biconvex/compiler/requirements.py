@@ -69,7 +69,7 @@ class Requirement:
                 matrices = real + 1j * (imaginary - imaginary.transpose(0, 2, 1))
             constraint.save_dual_value(matrices.reshape(constraint.shape))
         else:
-            if constraint.expr.is_complex():
+            if len(multipliers) > constraint.size:  # real and imaginary parts
                 multipliers = np.array([1, 1j]) @ multipliers.reshape(2, -1)
             constraint.save_dual_value(multipliers.reshape(constraint.shape, order="F")[()])
 

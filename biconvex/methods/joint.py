@@ -22,6 +22,7 @@ from biconvex.methods.stationarity import measure
 from biconvex.result import Stopped
 from biconvex.solvers.convex import Convex, Outcome, Request, Solution
 
+ACCURACY = 1e-5  # of a step, relative to its length: the next step mends the rest
 LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e14
 # Steps without progress before the constraints turn elastic, and before the run gives up.
 SETBACKS, IDLE = 6, 12
@@ -150,7 +151,7 @@ class JointSteps:
         proximal = damping * local.stage.pulled * local.metric
         penalty = None if self.elastic is None else self.elastic.penalty
         convex = local.convex(proximal, penalty, prices)
-        request = Request(self.run.now.multipliers, accuracy=1e-6, indefinite=newton)
+        request = Request(self.run.now.multipliers, accuracy=ACCURACY, indefinite=newton)
         solution = self.run.solve(local.stage, convex, request)
         if not solution.solved:
             return solution, None

@@ -29,7 +29,10 @@ def measure(local: Local, multipliers: Array, tolerance: float) -> float:
         return max(largest(slopes), gap / max(floor, min(abs(point.cost), float(worth.sum()))))
 
     result = relative(1.0)
-    return relative(_variation(local)) if result <= tolerance and abs(point.cost) < 1 else result
+    if result > tolerance or abs(point.cost) >= 1:
+        return result
+    strict = relative(1e-100)
+    return strict if strict <= tolerance else relative(_variation(local))
 
 
 def _variation(local: Local) -> float:

@@ -17,9 +17,9 @@ from biconvex.solvers.kkt import KKT
 
 # An active row yields this much, relative to its compliance. Repeating the solve removes the error.
 SOFTNESS = 1e-9
-REGULARISATION = 1e-8
+REGULARISATION = 1e-9
 # The least stiffness that a variable is credited with, relative to worth / scale².
-LEAST_STIFFNESS = 1e-4
+LEAST_STIFFNESS = 1e-2
 ROUNDING = 1e-13
 # How far short of its accuracy a solve may end when repeating it no longer helps.
 NEARLY = 100.0
@@ -44,9 +44,10 @@ class ActiveSet:
 
     def __init__(self, template: Convex) -> None:
         self._kkt, self._used, self._stale = KKT(template), False, False
+        self._at_minimum = False
 
     def reset(self) -> None:
-        self._stale = self._used
+        self._stale, self._at_minimum = self._used, False
 
     @staticmethod
     def accepts(template: Convex) -> bool:
@@ -58,7 +59,12 @@ class ActiveSet:
         self._used, self._stale = True, False
         with np.errstate(all="ignore"):
             solution = self._iterate(convex, request, limit)
-        return FAILED if solution.solved and request.indefinite and not self._kkt.is_minimum() else solution
+        if not (solution.solved and request.indefinite):
+            return solution
+        # The pivots are slow to fetch, and a short step from a minimum stays near it.
+        self._at_minimum &= largest(solution.step / convex.scale) < 1e-2
+        self._at_minimum = self._at_minimum or self._kkt.is_minimum()
+        return solution if self._at_minimum else FAILED
 
     def _iterate(self, convex: Convex, request: Request, limit: int) -> Solution:
         P, q, A, b, cones = convex.P, convex.q, convex.A, convex.b, convex.cones
