@@ -13,7 +13,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, joined, pattern, ranges, row_numbers, transposed
+from biconvex.arrays import Array, joined, pairs, pattern, ranges, row_numbers, transposed
 from biconvex.solvers.convex import Convex
 
 LONGEST_FOLDED = 12
@@ -33,7 +33,7 @@ class KKT:
         self._in_E = ranges(A.indptr[self._explicit], lengths[self._explicit])
         self._in_P = np.flatnonzero(row_numbers(P) >= P.indices)
         self.diagonal = np.flatnonzero(row_numbers(P) == P.indices)
-        self._first, self._second, self._bounds = _folded_pairs(template, explicit)
+        self._folding = _Folding(template, explicit)
 
         size = n + len(self._explicit)
         every = np.arange(size)
@@ -41,7 +41,7 @@ class KKT:
             (every, every),
             (row_numbers(P)[self._in_P], P.indices[self._in_P]),
             (np.repeat(every[n:], lengths[self._explicit]), A.indices[self._in_E]),
-            (A.indices[self._first], A.indices[self._second]),
+            self._folding.places,
         ]
         lower, places = pattern(joined([i for i, _ in parts]), joined([j for _, j in parts]), (size, size))
         edges = np.cumsum([len(i) for i, _ in parts[:-1]])
@@ -77,12 +77,7 @@ class KKT:
         data[:] = self._loaded
         self._yield = 1 / np.maximum(weights[self._explicit], 1e-100)
         data[self._at_diagonal[self._n :]] = -self._yield
-        counts = np.diff(self._bounds)
-        used = np.flatnonzero((weights != 0) & (counts > 0))
-        pair = ranges(self._bounds[used], counts[used])
-        terms = (
-            np.repeat(weights[used], counts[used]) * values[self._first[pair]] * values[self._second[pair]]
-        )
+        pair, terms = self._folding.terms(weights, values)
         np.add.at(data, self._at_folded[pair], terms)
         self._factors.update(self._matrix, upper=True)
 
@@ -111,19 +106,42 @@ def _explicit(template: Convex) -> Array:
     return explicit
 
 
-def _folded_pairs(template: Convex, explicit: Array) -> tuple[Array, Array, Array]:
-    """The pairs of entries of A that meet in the lower triangle of GᵀWG, and each weight's share of them."""
-    A, cones = template.A, template.cones
-    lengths = np.diff(A.indptr) * ~explicit
-    dims = cones.spread(cones.dim)
-    i, j = np.repeat(np.arange(len(dims)), dims), ranges(cones.spread(cones.bounds[:-1]), dims)
-    weight, first = np.repeat(np.arange(len(i)), lengths[i]), ranges(A.indptr[i], lengths[i])
-    # Columns are sorted within a row, so an entry's partners are the first few of the other row.
-    partners = first + 1 - A.indptr[i[weight]]
-    if cones.curved:
-        keys = row_numbers(A) * A.shape[1] + A.indices
-        partners = (
-            np.searchsorted(keys, j[weight] * A.shape[1] + A.indices[first], "right") - A.indptr[j[weight]]
+class _Folding:
+    """The pairs of entries of A that meet in the lower triangle of GᵀWG.
+
+    Entry k of W joins the rows i[k] and j[k]. Most have the patterns of another's, and share its pairs.
+
+    Attributes:
+        places: the row and the column of each shared pair.
+    """
+
+    def __init__(self, template: Convex, explicit: Array) -> None:
+        A, cones = template.A, template.cones
+        lengths, dims = np.diff(A.indptr) * ~explicit, cones.spread(cones.dim)
+        i, j = np.repeat(np.arange(len(dims)), dims), ranges(cones.spread(cones.bounds[:-1]), dims)
+        self._starts = A.indptr[i], A.indptr[j]
+        # Sums of random 64-bit numbers tell the rows' patterns apart.
+        marks = np.random.default_rng(0).integers(2**64, size=(2, A.shape[1]), dtype=np.uint64)
+        sums = [
+            np.diff(np.cumsum(np.append(np.uint64(0), each[A.indices]))[A.indptr]) * ~explicit
+            for each in marks
+        ]
+        _, model, self._kind = np.unique(sums[0][i] + sums[1][j], return_index=True, return_inverse=True)
+        bounds = [np.append(0, np.cumsum(lengths[rows[model]])) for rows in (i, j)]
+        kind, *entries = pairs(*bounds)
+        offsets = [entry - bound[kind] for entry, bound in zip(entries, bounds, strict=True)]
+        row, column = (A.indices[a[model][kind] + b] for a, b in zip(self._starts, offsets, strict=True))
+        lower = row >= column
+        self._offsets, self.places = [each[lower] for each in offsets], (row[lower], column[lower])
+        self._counts = np.bincount(kind[lower], minlength=len(model))
+        self._bounds, self._folded = np.cumsum(self._counts) - self._counts, self._counts[self._kind] > 0
+
+    def terms(self, weights: Array, values: Array) -> tuple[Array, Array]:
+        """For these entries of W and of A, the shared pair and the value of each term that is not zero."""
+        used = np.flatnonzero((weights != 0) & self._folded)
+        counts = self._counts[self._kind[used]]
+        pair, weight = ranges(self._bounds[self._kind[used]], counts), np.repeat(used, counts)
+        first, second = (
+            values[a[weight] + b[pair]] for a, b in zip(self._starts, self._offsets, strict=True)
         )
-    bounds = np.concatenate([[0], np.cumsum(np.bincount(weight, partners, len(i)))]).astype(int)
-    return np.repeat(first, partners), ranges(A.indptr[j[weight]], partners), bounds
+        return pair, weights[weight] * first * second
