@@ -8,8 +8,8 @@ from typing import Any
 import cvxpy as cp
 
 import biconvex as bc
+from centroidal.arguments import expect
 from centroidal.diagnosis import Relaxation, violations
-from centroidal.errors import ScenarioError
 from centroidal.grid import whole_grid
 from centroidal.model import Model
 from centroidal.plan import Plan
@@ -45,7 +45,8 @@ class Planner:
     """
 
     def __init__(self, scenario: Scenario, extend: Callable[[Model], Any] | None = None) -> None:
-        self.scenario = checked(scenario)
+        expect(scenario, Scenario)
+        self.scenario = scenario
         self.model = Model(whole_grid(Schedule(scenario)))
         self._guess = first_guess(self.model.grid)
         self._guess.write(self.model)
@@ -116,14 +117,6 @@ def named_solver(solver: str | bc.Solver | None) -> str | bc.Solver | None:
     """The solver for `biconvex`, which does not know the name "paper"."""
     is_paper = isinstance(solver, str) and solver.lower() == "paper"
     return bc.Solver("OSQP", **PAPER_SETTINGS) if is_paper else solver
-
-
-def checked(scenario: Scenario) -> Scenario:
-    """Refuse anything but a scenario."""
-    if not isinstance(scenario, Scenario):
-        kind = type(scenario).__name__
-        raise ScenarioError(f"expected a Scenario, not a {kind}; load_scenario reads one from a file")
-    return scenario
 
 
 def _added_terms(extend: Any, model: Model) -> tuple[list[cp.Expression], list[cp.Constraint]]:

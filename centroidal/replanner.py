@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import biconvex as bc
+from centroidal.arguments import expect
 from centroidal.errors import ScenarioError
 from centroidal.grid import STATES, Grid
 from centroidal.model import Model
 from centroidal.plan import Plan
-from centroidal.planner import checked, named_solver
+from centroidal.planner import named_solver
 from centroidal.point import Point, carried_over, check_start, first_guess, to_plan
 from centroidal.scenario import MAX_STEPS, Scenario, limb_index
 from centroidal.schedule import Schedule
@@ -76,7 +77,8 @@ class Replanner:
     def __init__(
         self, scenario: Scenario, horizon: float = 1.0, dt: float | None = None, start: Plan | None = None
     ) -> None:
-        self.scenario = checked(scenario)
+        expect(scenario, Scenario)
+        self.scenario = scenario
         dt = _positive("dt", scenario.dt if dt is None else dt)
         if not 0.5 < _positive("horizon", horizon) / dt <= MAX_STEPS:
             raise bc.OptionError(f"horizon must make 1 to {MAX_STEPS:,} steps of {dt:g} s, not {horizon:g} s")
