@@ -20,6 +20,8 @@ DEFAULTS = {
 }
 # A kept solver cannot be updated after the first two, and would keep the first problem's equilibration.
 KEPT = dict.fromkeys(("presolve_enable", "chordal_decomposition_enable", "equilibrate_enable"), False)
+# The last resort: Clarabel's usual accuracy, with shorter steps.
+USUAL = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-8) | {"max_step_fraction": 0.9}
 OUTCOMES = {
     "Solved": Outcome.SOLVED,
     "AlmostSolved": Outcome.SOLVED,
@@ -53,8 +55,10 @@ class Clarabel(Backend):
             settings=self._settings(request, KEPT),
         )
         solution = _read(convex, self._solver.solve(), columns, rows * convex.worth)
-        if solution.outcome is Outcome.FAILED:
-            solution = _read(convex, self._fresh(convex, self._settings(request, {})).solve(), 1.0, 1.0)
+        for changes in ({}, USUAL):
+            if solution.outcome is Outcome.FAILED:
+                fresh = self._fresh(convex, self._settings(request, changes))
+                solution = _read(convex, fresh.solve(), 1.0, 1.0)
         return solution
 
     def _fresh(self, convex: Convex, settings: Any) -> Any:
