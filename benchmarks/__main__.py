@@ -1,6 +1,6 @@
 """Run the benchmarks, print their tables, and save tables and figures.
 
-python -m benchmarks                        the solver's own parts, in about ten minutes
+python -m benchmarks                        the solver's own parts, in about half an hour
 python -m benchmarks replanning batch       parts by name; `all` runs every part
 python -m benchmarks comparison --quick     one motion of each kind, and only the fast methods
 python -m benchmarks general --only 'haverly*'

@@ -12,6 +12,8 @@ from benchmarks.selection import Selection
 from benchmarks.trials import METHODS, Trial
 
 HORIZONS = (50, 100, 300, 1000, 3000)
+# Beyond this, setting Fatrop up through CasADi takes many minutes.
+LONGEST_FATROP = 1000
 
 
 def cut(steps: int, folder: Path) -> Path:
@@ -33,7 +35,8 @@ def draw(results: dict[str, dict[int, Trial]], path: Path) -> None:
     for label, trials in results.items():
         axes.loglog(list(trials), [trial.solve for trial in trials.values()], "o-", label=label)
     axes.set(xlabel="horizon N, steps of 10 ms", ylabel="solve time, s")
-    axes.set_xticks(list(trials), list(map(str, trials)))
+    ticks = sorted(set().union(*results.values()))
+    axes.set_xticks(ticks, list(map(str, ticks)))
     axes.set_xticks([], minor=True)
     axes.grid(alpha=0.3)
     axes.legend()
@@ -49,12 +52,14 @@ def run(selection: Selection, out: Path) -> str:
             progress(f"N = {steps}")
             path = cut(steps, Path(folder))
             for method in methods:
-                results[method.label][steps] = method.run(path, selection.repeats)
+                if method is not METHODS["fatrop"] or steps <= LONGEST_FATROP:
+                    results[method.label][steps] = method.run(path, selection.repeats)
     draw(results, out / "horizon.png")
     rows = [
         [
             label,
             *(figure(1e3 * each.solve) + ("" if each.success else " (fails)") for each in trials.values()),
+            *[""] * (len(horizons) - len(trials)),
         ]
         for label, trials in results.items()
     ]
