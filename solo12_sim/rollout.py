@@ -85,26 +85,27 @@ class Rollout:
         for time, target in zip(times.tolist(), self.guide.targets(times, *simulator.state()), strict=True):
             q, v = simulator.state()
             self._pending.append(control.torque(q, v, target))
-            wanted = self._pending[0]
-            torque = controller.clip(wanted)
-            self._push(time, q[:3], control.com)
+            torque = self._pending[0]
+            if clipped := max(map(abs, torque.tolist())) > AT_LIMIT:
+                torque = controller.clip(torque)
+            self._push(time, q, control.com)
             simulator.step(torque)
             touching = simulator.touching()
             down, others = [foot in touching for foot in FEET], touching.difference(FEET)
-            state = (time, q, v, torque, np.abs(wanted).max() > AT_LIMIT, control.com, control.momentum)
+            state = (time, q, v, torque, clipped, control.com, control.momentum)
             self._rows.append((*state, target.rotation, down, min(others, default="")))
-            if cause := _fallen(others, control.rotation[:, 2] @ target.rotation[:, 2]):
+            if cause := _fallen(others, control.rotation[:, 2].dot(target.rotation[:, 2])):
                 self.fall = (time, cause)
                 return
             if self.real_time and len(self._rows) % 20 == 0:
                 simulator.follow(control.com)
                 clock.sleep(max(self._began + time - clock.monotonic(), 0.0))
 
-    def _push(self, time: float, base: np.ndarray, com: np.ndarray) -> None:
+    def _push(self, time: float, q: np.ndarray, com: np.ndarray) -> None:
         middle = time + TICK / 2
         for push in self.pushes:
             if push.time <= middle < push.end:
-                self.simulator.push(push.force, base)
+                self.simulator.push(push.force, q[:3])
         scenario = self.guide.plan.scenario
         for known in scenario.external_forces:
             if scenario.step_at(known.start) <= scenario.step_at(middle) < scenario.step_at(known.end):

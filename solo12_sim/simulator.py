@@ -72,7 +72,7 @@ class Simulator:
 
     def reset(self, q: np.ndarray, v: np.ndarray) -> None:
         """Place the robot. Used for the start and for drawing, never while it tracks."""
-        rotation = _rotation(q)
+        rotation = pin.Quaternion(q[3:7]).matrix()
         bullet.resetBasePositionAndOrientation(self.robot, q[:3], q[3:7], **self._on)
         bullet.resetBaseVelocity(self.robot, rotation @ v[:3], rotation @ v[3:6], **self._on)
         for joint, angle, rate in zip(self._joints, q[7:], v[6:], strict=True):
@@ -83,9 +83,11 @@ class Simulator:
         position, quaternion = bullet.getBasePositionAndOrientation(self.robot, self.client)
         linear, angular = bullet.getBaseVelocity(self.robot, self.client)
         angles, rates, _, _ = zip(*bullet.getJointStates(self.robot, self._joints, self.client), strict=True)
-        q, v = np.array(position + quaternion + angles), np.array(linear + angular + rates)
-        v[:6] = (v[:6].reshape(2, 3) @ _rotation(q)).ravel()
-        return q, v
+        # Plain floats are quicker than NumPy at this size.
+        r = bullet.getMatrixFromQuaternion(quaternion)
+        local = [r[i] * x + r[i + 3] * y + r[i + 6] * z for x, y, z in (linear, angular) for i in (0, 1, 2)]
+        state = np.array((*position, *quaternion, *angles, *local, *rates))
+        return state[:19], state[19:]
 
     def push(self, force: tuple[float, float, float], point: np.ndarray) -> None:
         """Apply a force to the base at a point, both in the world frame, during the next step."""
@@ -144,10 +146,6 @@ class Simulator:
         body = bullet.createMultiBody(0.0, shape, -1, (0.0, 0.0, height), **self._on)
         bullet.changeDynamics(body, -1, lateralFriction=CONE_OVER_PYRAMID * friction, **self._on)
         return body
-
-
-def _rotation(q: np.ndarray) -> np.ndarray:
-    return pin.Quaternion(q[3:7]).matrix()
 
 
 def _connect(gui: bool) -> int:

@@ -1,7 +1,7 @@
 """What the controller is to achieve at each tick, sampled from a course and its whole-body motion."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,32 +21,28 @@ class Support:
     normals: np.ndarray
     edges: np.ndarray
 
-    @cached_property
-    def swinging(self) -> np.ndarray:
-        """(4, 3): rows of ones for the legs in the air, and of zeros for the rest."""
-        mask = np.ones((4, 3))
-        mask[self.legs] = 0.0
-        return mask
+    @staticmethod
+    def of(steps: dict[int, Footstep]) -> "Support":
+        """The support that these footsteps give, by leg. Equal supports are one object, prepared once."""
+        return _support(tuple((leg, step.friction, *step.frame.flat) for leg, step in steps.items()))
 
-    @classmethod
-    def of(cls, steps: dict[int, Footstep]) -> "Support":
-        """The support that these footsteps give, by leg."""
-        signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-        edges = [step.friction * signs @ step.frame[:, :2].T + step.frame[:, 2] for step in steps.values()]
-        normals = [step.frame[:, 2] for step in steps.values()]
-        return cls(np.array(list(steps), int), np.reshape(normals, (-1, 3)), np.reshape(edges, (-1, 4, 3)))
+
+@lru_cache(maxsize=64)
+def _support(feet: tuple[tuple[float, ...], ...]) -> Support:
+    rows = np.reshape(feet, (-1, 11))
+    legs, friction, frames = rows[:, 0].astype(int), rows[:, 1, None, None], rows[:, 2:].reshape(-1, 3, 3)
+    signs, normals = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]), frames[:, :, 2]
+    return Support(legs, normals, friction * signs @ frames[:, :, :2].mT + normals[:, None])
 
 
 class Target(NamedTuple):
-    """One tick's reference, in world axes."""
+    """One tick's reference, in world axes. `limbs` (24,) has the joint angles, then the feet's centres."""
 
     com: np.ndarray
     momentum: np.ndarray
     rotation: np.ndarray
-    angles: np.ndarray
-    rates: np.ndarray
-    feet: np.ndarray
-    foot_velocities: np.ndarray
+    limbs: np.ndarray
+    limb_rates: np.ndarray
     wrench: np.ndarray
     feedback: np.ndarray
     force: np.ndarray
@@ -72,7 +68,7 @@ def sample(
     knots, middles = motion.times, motion.middles
     excess = robot.momentum(q, v) - course.momentum_at(middles)
     excess[:, :3] = 0.0
-    feet = motion.knees_and_feet()[1]
+    feet = motion.knees_and_feet()[1].reshape(-1, 12)
     stance = course.stance_at(held)
     wrench = course.wrench_at(held) + interpolate(held, knots[1:-1], np.diff(excess, axis=0) / KNOT)
     force = course.force_at(held)
@@ -84,13 +80,11 @@ def sample(
         course.com_at(times),
         course.momentum_at(times) + interpolate(times, middles, excess),
         Slerp(knots, motion.rotation)(np.clip(times, knots[0], knots[-1])).as_matrix(),
-        interpolate(times, knots, motion.q[:, 7:]),
-        interpolate(times, middles, v[:, 6:]),
-        interpolate(times, knots, feet),
-        interpolate(times, middles, np.diff(feet, axis=0) / KNOT),
+        interpolate(times, knots, np.hstack([motion.q[:, 7:], feet])),
+        interpolate(times, middles, np.hstack([v[:, 6:], np.diff(feet, axis=0) / KNOT])),
         wrench,
         feedback[(held // KNOT).astype(int)],
-        force,
+        force.reshape(-1, 12),
         interpolate(held, knots[1:-1], motion.free_torques(course.gravity)),
         _supports(course, stance),
     )
