@@ -11,6 +11,8 @@ from biconvex.solvers.piqp import Piqp
 
 # Factorisations allowed: as a rule, after a failure, and to polish an interior point.
 PATIENT, WARY, POLISH = 25, 8, 4
+# With curved cones and fewer entries than this, Clarabel's whole solve costs about as much as one of those.
+SMALL = 1000
 
 
 class Automatic(Backend):
@@ -20,6 +22,7 @@ class Automatic(Backend):
         self.takes_indefinite = self._active_set is not None
         interior = "CLARABEL" if template.cones.curved else "PIQP"
         self.name = f"active set, or else {interior}" if self._active_set else interior
+        self._small = bool(template.cones.curved) and template.A.nnz + template.P.nnz < SMALL
         self.reset()
 
     def reset(self) -> None:
@@ -40,15 +43,18 @@ class Automatic(Backend):
     def solve(self, convex: Convex, request: Request) -> Solution:
         if self._active_set is None:
             return self._interior(convex, request)
-        solution = self._active_set.solve(convex, request, self._limit)
+        limit = 1 if self._small and not request.indefinite else self._limit
+        solution = self._active_set.solve(convex, request, limit)
         if solution.solved or request.indefinite or time.perf_counter() > request.deadline:
             return solution
         self._limit = WARY
         solution = self._interior(convex, request)
-        if not solution.solved:
+        if solution.outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
             return solution
-        guess = replace(request, step=solution.step, multipliers=solution.multipliers)
-        polished = self._active_set.solve(convex, guess, POLISH)
+        # An interior-point solver that gives up has often come close.
+        if solution.step.size:
+            request = replace(request, step=solution.step, multipliers=solution.multipliers)
+        polished = self._active_set.solve(convex, request, POLISH if solution.solved else PATIENT)
         return polished if polished.solved else solution
 
     def _interior(self, convex: Convex, request: Request) -> Solution:

@@ -7,6 +7,7 @@ import pytest
 import biconvex as bc
 from benchmarks.known_problems import damped_oscillator
 from biconvex.solvers.automatic import Automatic
+from biconvex.solvers.convex import Outcome, Solution
 
 
 @pytest.mark.parametrize("solver", ["PIQP", "osqp", "CLARABEL", "SCS", "HIGHS"])
@@ -47,7 +48,7 @@ def random_convex(seed, cones):
 
 @pytest.mark.parametrize("cones", [False, True])
 def test_the_active_set_method_alone_agrees_with_clarabel(cones, monkeypatch):
-    monkeypatch.delattr(Automatic, "_interior")
+    monkeypatch.setattr(Automatic, "_interior", lambda *_: Solution(Outcome.FAILED))
     for seed in range(10):
         objective, constraints = random_convex(seed, cones)
         result = bc.Problem(objective, constraints).solve()
