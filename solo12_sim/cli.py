@@ -12,8 +12,8 @@ from typing import NoReturn
 
 import centroidal
 import solo12_sim
-from solo12_sim.errors import NoPlanError, SimulationError
-from solo12_sim.options import FILES, MOTIONS, STEP_HEIGHTS, Progress, Push
+from solo12_sim.base.errors import NoPlanError, SimulationError
+from solo12_sim.base.options import FILES, MOTIONS, STEP_HEIGHTS, Progress, Push
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 EPILOG = """\

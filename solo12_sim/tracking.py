@@ -7,24 +7,25 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from solo12_sim import metrics, planning
-from solo12_sim.closed_loop import ClosedLoopGuide, Replanning
-from solo12_sim.errors import SimulationError
-from solo12_sim.guide import Guide
-from solo12_sim.metrics import Failure
-from solo12_sim.options import Progress, Push, check_range
-from solo12_sim.robot import TICK
-from solo12_sim.rollout import Log, Rollout
-from solo12_sim.run import Run
-from solo12_sim.scenery import decorate
-from solo12_sim.simulator import Simulator
-from solo12_sim.surfaces import build_ground
+from solo12_sim.base.errors import SimulationError
+from solo12_sim.base.options import Progress, Push, check_range
+from solo12_sim.control.closed_loop import ClosedLoop, Replanning
+from solo12_sim.control.open_loop import OpenLoop
+from solo12_sim.experiment import metrics
+from solo12_sim.experiment.metrics import Failure
+from solo12_sim.experiment.rollout import Log, Rollout
+from solo12_sim.physics.bullet import Simulator
+from solo12_sim.physics.scenery import decorate
+from solo12_sim.planning import plans
+from solo12_sim.report.run import Run
+from solo12_sim.robot.model import TICK
+from solo12_sim.world.surfaces import build_ground
 
 
 # The matrices are small, and threads of the linear algebra libraries only get in each other's way.
 @threadpool_limits.wrap(limits=1)
 def track(
-    motion: planning.Source,
+    motion: plans.Source,
     *,
     mpc: bool = False,
     pushes: Iterable[Push] = (),
@@ -61,28 +62,28 @@ def track(
         raise SimulationError("the weight-only control run is open loop; it cannot be combined with mpc")
     report = progress or (lambda stage, done: None)
     report("planning", 0.0)
-    plan = planning.feasible_plan(motion, int(alternations))
+    plan = plans.feasible_plan(motion, int(alternations))
     pushes = _checked_pushes(pushes, plan.time[-1])
     report("whole-body motion", 0.0)
     ground = build_ground(plan, whole_regions=mpc)
-    guide = ClosedLoopGuide(plan, ground) if mpc else Guide(plan, ground, weight_only=weight_only)
+    source = ClosedLoop(plan, ground) if mpc else OpenLoop(plan, ground, weight_only=weight_only)
     ticks = round(delay / TICK)
     with Simulator(ground, gravity=plan.scenario.gravity, mass_scale=mass_scale, gui=gui) as simulator:
         if gui:
             decorate(simulator, ground, plan.com)
-        rollout = Rollout(simulator, guide, pushes, ticks, real_time=gui)
+        rollout = Rollout(simulator, source, pushes, ticks, real_time=gui)
         log = rollout.run(lambda done: report("simulating", done))
 
-    standing = (rollout.fall is None and metrics.standing(log)) if guide.ends_standing else None
+    standing = (rollout.fall is None and metrics.standing(log)) if source.ends_standing else None
     failure = _verdict(rollout, log, standing)
-    replans = tuple(guide.replans) if isinstance(guide, ClosedLoopGuide) else ()
+    replans = tuple(source.replans) if isinstance(source, ClosedLoop) else ()
     figures = {
         "motion": plan.scenario.name,
         "ok": failure is None,
         "failure": failure and asdict(failure),
         "standing": standing,
         **metrics.measure(log.until(plan.time[-1]), plan),
-        "eased": guide.eased,
+        "eased": source.projected,
         "mass_scale": float(mass_scale),
         "delay": ticks * TICK,
         "weight_only": bool(weight_only),
@@ -109,7 +110,7 @@ def _checked_pushes(pushes: Iterable[Push], end: float) -> tuple[Push, ...]:
 def _verdict(rollout: Rollout, log: Log, standing: bool | None) -> Failure | None:
     if rollout.fall:
         return Failure("fell", *rollout.fall)
-    plan = rollout.guide.plan
+    plan = rollout.source.plan
     if strayed := metrics.stray(log.until(plan.time[-1]), plan, rollout.pushes):
         return strayed
     if standing is False:
@@ -120,7 +121,7 @@ def _verdict(rollout: Rollout, log: Log, standing: bool | None) -> Failure | Non
 def _replanning(replans: tuple[Replanning, ...]) -> dict[str, Any]:
     elapsed = [replan.elapsed for replan in replans] or [0.0]
     return {
-        "rate": 1 / (ClosedLoopGuide.period * TICK),
+        "rate": 1 / (ClosedLoop.period * TICK),
         "count": len(replans),
         "failed": sum(not replan.ok for replan in replans),
         "mean_iterations": sum(replan.iterations for replan in replans) / max(len(replans), 1),

@@ -9,7 +9,8 @@ from scipy.spatial.transform import Rotation
 import centroidal
 import solo12_sim
 from benchmarks import SCENARIOS
-from solo12_sim import Push, robot
+from solo12_sim import Push
+from solo12_sim.robot import model as robot
 
 KINO_DYNAMIC_TROT = Path(__file__).parents[3] / "shared/kino_dynamic_opt/crocoddyl_ik/cfg_solo12_trot.yaml"
 

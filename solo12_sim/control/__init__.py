@@ -1,0 +1,1 @@
+"""From the reference and the measured state to joint torques."""

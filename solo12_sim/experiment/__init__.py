@@ -1,0 +1,1 @@
+"""The control loop, its log and its metrics."""

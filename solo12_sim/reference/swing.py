@@ -1,0 +1,85 @@
+"""The paths of the feet's centres: still in stance, and clear of the ground in swing."""
+
+from itertools import product
+
+import numpy as np
+
+from solo12_sim.reference.trajectory import CentroidalTrajectory, Footstep
+from solo12_sim.robot.model import FOOT_RADIUS
+from solo12_sim.world.ground import Ground
+
+# A swing peaks this far above the highest ground that it crosses, m; a brief one peaks lower.
+LIFT = 0.04
+LIFT_SPEED = 0.25
+# In a jump the feet rise with the body, to this far below the centre of mass, m.
+HANG = 0.2
+# The gap kept from edges, m.
+GAP = 0.012
+# Shares of a swing spent only rising at its start and only descending at its end, gentlest first.
+PAUSES = sorted(product((0.0, 0.15, 0.3), repeat=2), key=sum)
+# A foot with no stance before or after it moves to or from its place under the body in this time, s.
+TUCK_TIME = 0.2
+
+
+def smooth_step(s: np.ndarray) -> np.ndarray:
+    """From 0 to 1 as s does, with no speed at either end."""
+    s = np.clip(s, 0.0, 1.0)
+    return s * s * (3 - 2 * s)
+
+
+def centre(step: Footstep) -> np.ndarray:
+    """The centre of a foot that rests on the foothold."""
+    return step.position + FOOT_RADIUS * step.frame[:, 2]
+
+
+def foot_paths(
+    trajectory: CentroidalTrajectory, ground: Ground, times: np.ndarray, tucked: np.ndarray
+) -> np.ndarray:
+    """The feet's centres (n, 4, 3) at increasing times. `tucked` (n, 4, 3) is where an idle foot waits."""
+    paths = tucked.copy()
+    for leg, steps in enumerate(trajectory.footsteps):
+        path = paths[:, leg]
+        if steps:
+            for step, away in ((steps[0], steps[0].start - times), (steps[-1], times - steps[-1].end)):
+                idle = away > 0
+                share = smooth_step(away[idle] / TUCK_TIME)[:, None]
+                path[idle] = share * path[idle] + (1 - share) * centre(step)
+        for step, following in zip(steps, (*steps[1:], None), strict=False):
+            if step.start > times[-1] or (following is not None and following.start < times[0]):
+                continue
+            path[(times >= step.start) & (times <= step.end)] = centre(step)
+            if following is not None and (inside := (times > step.end) & (times < following.start)).any():
+                path[inside] = _swing(step, following, trajectory, ground, times[inside])
+    return paths
+
+
+def _swing(
+    before: Footstep, after: Footstep, trajectory: CentroidalTrajectory, ground: Ground, times: np.ndarray
+) -> np.ndarray:
+    """The gentlest curve that clears the ground, or else the one that comes nearest to doing so."""
+    start, goal, duration = centre(before), centre(after), after.start - before.end
+    probe = np.linspace(0.0, 1.0, 41)
+    line = start + probe[:, None] * (goal - start)
+    crossed = FOOT_RADIUS + ground.highest(line, FOOT_RADIUS, ceiling=line[:, 2].max() + HANG)
+    peak = max(start[2], goal[2], crossed) + min(LIFT, LIFT_SPEED * duration)
+    middle = max(before.end + duration / 2, trajectory.start)
+    peak = max(peak, trajectory.com_at(np.array([middle]))[0, 2] - HANG)
+
+    def intrusion(pauses: tuple[float, ...]) -> float:
+        points = _curve(start, goal, peak, pauses, probe)
+        from_ends = np.minimum(*(np.linalg.norm(points - end, axis=1) for end in (start, goal)))
+        wanted = FOOT_RADIUS + np.minimum(GAP, 0.3 * from_ends)
+        return max(float(np.max(wanted - ground.clearance(points))), 1e-3)
+
+    pauses = min(PAUSES, key=intrusion) if ground.blocks else PAUSES[0]
+    return _curve(start, goal, peak, pauses, (times - before.end) / duration)
+
+
+def _curve(
+    start: np.ndarray, goal: np.ndarray, peak: float, pauses: tuple[float, ...], s: np.ndarray
+) -> np.ndarray:
+    points = start + smooth_step((s - pauses[0]) / (1 - sum(pauses)))[:, None] * (goal - start)
+    points[:, 2] = (
+        start[2] + (peak - start[2]) * smooth_step(2 * s) + (goal[2] - peak) * smooth_step(2 * s - 1)
+    )
+    return points

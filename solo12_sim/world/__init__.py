@@ -1,0 +1,1 @@
+"""The solid ground under a plan."""

@@ -1,0 +1,48 @@
+"""The ground of a plan: its scenario's terrain, and a surface under every contact that the terrain lacks."""
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+import centroidal
+from solo12_sim.world.ground import Ground, Prism
+
+# A pad reaches this far beyond its foothold, m.
+PAD = 0.025
+PAD_THICKNESS = 0.1
+ON_SURFACE = 1e-3
+_SQUARE = PAD * np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
+
+
+def build_ground(plan: centroidal.Plan, *, whole_regions: bool = False) -> Ground:
+    """Pads lie under the planned footholds or, if footholds may yet move, under their `whole_regions`."""
+    scenario = plan.scenario
+
+    def friction(item: centroidal.Patch | centroidal.Contact) -> float:
+        return scenario.friction if item.friction is None else item.friction
+
+    blocks = [Prism(np.array(p.corners), p.normal, p.thickness, friction(p)) for p in scenario.terrain]
+    loose = [
+        contact
+        for contact in scenario.contacts
+        if scenario.step_at(contact.start) < scenario.steps
+        and not any(block.clearance(np.array(contact.position)) < ON_SURFACE for block in blocks)
+    ]
+    pads = [Prism(_pad(plan, c, whole_regions), c.frame[:, 2], PAD_THICKNESS, friction(c)) for c in loose]
+    if not blocks and not pads:
+        return Ground(scenario.initial.com[2] - 1.0, scenario.friction)
+    # Level pads at the very bottom merge into the floor. Otherwise the floor lies below everything.
+    lowest = min(block.top[:, 2].min() for block in blocks + pads)
+    merged = [pad for pad in pads if pad.top[:, 2].max() < lowest + ON_SURFACE]
+    if not merged:
+        bottom = min(block.bottom[:, 2].min() for block in blocks + pads)
+        return Ground(bottom, scenario.friction, tuple(blocks + pads))
+    raised = [pad for pad in pads if pad not in merged]
+    return Ground(lowest, max(pad.friction for pad in merged), tuple(blocks + raised))
+
+
+def _pad(plan: centroidal.Plan, contact: centroidal.Contact, whole_region: bool) -> np.ndarray:
+    if whole_region and contact.region is not None:
+        outline = (np.array(contact.region)[:, None] + _SQUARE).reshape(-1, 2)
+        return contact.position + outline[ConvexHull(outline).vertices] @ contact.frame[:, :2].T
+    foothold = plan.position[plan.scenario.step_at(contact.start), plan.effectors.index(contact.effector)]
+    return foothold + _SQUARE @ contact.frame[:, :2].T
