@@ -1,11 +1,25 @@
-"""Biconvex problems in CVXPY: declare products of variables, and solve by convex steps."""
+"""Biconvex problems in CVXPY: declare products of variables, and solve by convex steps.
 
-from biconvex.atoms import convolve, cross
-from biconvex.blocks import Block, Consensus, Proximal
-from biconvex.errors import BiconvexError, NotBiconvexError, OptionError
-from biconvex.parallel import WorkerError, run_parallel
+Each folder imports only from those above it:
+
+    base/        errors, array helpers and convex cones
+    modelling/   what a model may say: atoms, blocks and the rules of biconvexity
+    compiler/    from expressions to sparse matrices, once
+    solvers/     one convex step
+    results/     statuses and histories
+    methods/     alternation and joint steps
+    driver/      set-up, starts, parallel runs and the final status
+    problem.py   the `Problem` that a user declares and solves
+    testing/     strategies and checks for property tests
+"""
+
+from biconvex.base.errors import BiconvexError, NotBiconvexError, OptionError
+from biconvex.driver.parallel import WorkerError, run_parallel
+from biconvex.modelling.atoms import convolve, cross
+from biconvex.modelling.blocks import Block, Consensus, Proximal
 from biconvex.problem import Problem
-from biconvex.result import Result, Step
+from biconvex.results.history import Step
+from biconvex.results.result import Result
 from biconvex.solvers.choice import Solver
 
 __all__ = [

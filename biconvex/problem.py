@@ -11,23 +11,23 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from biconvex.analysis import partition, rules
-from biconvex.analysis.trees import names, quote, walk
-from biconvex.assembly import assemble
-from biconvex.blocks import Block, Consensus, tuple_of
+from biconvex.base.errors import NotBiconvexError, OptionError, require_integer, unknown
 from biconvex.compiler.lifted import lift
-from biconvex.display import HEADER, table_row
-from biconvex.errors import NotBiconvexError, OptionError, require_integer, unknown
-from biconvex.explain import explain
-from biconvex.methods.attempt import AT_ONCE, Ending, attempt
+from biconvex.driver.assembly import assemble
+from biconvex.driver.explain import explain
+from biconvex.driver.multistart import run_starts
+from biconvex.driver.starts import Starts
+from biconvex.driver.verdict import WHY, best, judge
+from biconvex.methods.attempt import AT_ONCE, Termination, attempt
+from biconvex.methods.options import Options, as_solver, require_flag
 from biconvex.methods.run import Observer
 from biconvex.methods.workspace import Workspace
-from biconvex.multistart import run_starts
-from biconvex.options import Options, as_solver, require_flag
-from biconvex.result import Result, Step
+from biconvex.modelling import partition, rules
+from biconvex.modelling.blocks import Block, Consensus, tuple_of
+from biconvex.modelling.trees import names, quote, walk
+from biconvex.results.history import HEADER, Step, table_row
+from biconvex.results.result import Result
 from biconvex.solvers.choice import Solver
-from biconvex.starts import Starts
-from biconvex.verdict import WHY, best, judge
 
 
 class Problem:
@@ -176,25 +176,27 @@ class Problem:
             attempt, self._space, options, clock + (math.inf if time_limit is None else time_limit), observer
         )
         try:
-            endings = run_starts(run, points, 1 if observer or starts == 1 else workers)
+            terminations = run_starts(run, points, 1 if observer or starts == 1 else workers)
         finally:
             self._starts.note_values()
-        result = replace(self._conclude(endings, options), time=time.perf_counter() - began)
+        result = replace(self._conclude(terminations, options), time=time.perf_counter() - began)
         self._last = result
         if verbose:
             print(f"{result.status}: {result.value:.8g}. {result.message}")
         return result
 
-    def _conclude(self, endings: Sequence[Ending], options: Options) -> Result:
+    def _conclude(self, terminations: Sequence[Termination], options: Options) -> Result:
         program = self._space.program
-        runs = tuple(judge(program, self._objective.expr, options, ending) for ending in endings)
+        runs = tuple(
+            judge(program, self._objective.expr, options, termination) for termination in terminations
+        )
         index = best(runs, self._sense)
-        result, ending = runs[index], endings[index]
-        if ending is not endings[-1]:
-            program.write(ending.z)
-        program.save_duals(ending.multipliers)
+        result, termination = runs[index], terminations[index]
+        if termination is not terminations[-1]:
+            program.write(termination.z)
+        program.save_duals(termination.multipliers)
         self._starts.note_solution(
-            ending.z, ending.multipliers if result.status in ("converged", "feasible") else None
+            termination.z, termination.multipliers if result.status in ("converged", "feasible") else None
         )
         cut = next((run.stopped for run in runs if run.stopped in AT_ONCE), result.stopped)
         if cut is not result.stopped:

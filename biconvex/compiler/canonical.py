@@ -7,12 +7,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, joined, ranges, row_numbers, selection
+from biconvex.base.arrays import Array, joined, ranges, row_numbers, selection
+from biconvex.base.cones import Cones, Kind
+from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.lifting import Symbol
 from biconvex.compiler.requirements import Requirement
 from biconvex.compiler.stuffing import NOT_FINITE, Stuffed, stuff
-from biconvex.cones import Cones, Kind
-from biconvex.errors import NotBiconvexError
 
 
 @dataclass(frozen=True, eq=False)

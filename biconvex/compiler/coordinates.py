@@ -10,8 +10,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, dense, entry_numbers, flat, selection
-from biconvex.cones import triangle_basis
+from biconvex.base.arrays import Array, dense, entry_numbers, flat, selection
+from biconvex.base.cones import triangle_basis
 
 
 @dataclass(frozen=True, eq=False)

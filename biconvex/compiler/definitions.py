@@ -8,12 +8,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.analysis.trees import values_of
-from biconvex.arrays import Array, joined, row_numbers, selection, stacked
+from biconvex.base.arrays import Array, joined, row_numbers, selection, stacked
+from biconvex.base.cones import Kind
 from biconvex.compiler.canonical import Canonical
 from biconvex.compiler.lifted import Lifted
 from biconvex.compiler.lifting import Alias, Link, Product, Symbol
-from biconvex.cones import Kind
+from biconvex.modelling.trees import values_of
 
 # Substituting a longer residual into its square would fill the Hessian.
 LONGEST_SUBSTITUTED = 8

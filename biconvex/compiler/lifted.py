@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import cvxpy as cp
 
-from biconvex.analysis.trees import quote
-from biconvex.blocks import Block
+from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.lifting import Lifter, Link, Symbol
 from biconvex.compiler.requirements import Requirement, requirement
-from biconvex.errors import NotBiconvexError
+from biconvex.modelling.blocks import Block
+from biconvex.modelling.trees import quote
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +50,8 @@ def lift(
         raise _not_joint(cost)
     conditions = [replace(each, expression=lifter.lift(each.expression)) for each in (*stated, *domains)]
     for each in conditions:
-        bends_well = each.expression.is_concave() if each.sign > 0 else each.expression.is_convex()
-        if not (each.expression.is_affine() or (each.is_inequality and bends_well)):
+        is_convex = each.expression.is_concave() if each.sign > 0 else each.expression.is_convex()
+        if not (each.expression.is_affine() or (each.is_inequality and is_convex)):
             raise _not_joint(each.constraint)
     links = tuple(symbol for symbol in lifter.symbols if isinstance(symbol.role, Link))
     conditions += [requirement(_tie(symbol)) for symbol in links]

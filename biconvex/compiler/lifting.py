@@ -15,11 +15,11 @@ from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.elementwise.power import Power
 
-from biconvex.analysis.trees import BILINEAR, quote
-from biconvex.arrays import Array, dense
+from biconvex.base.arrays import Array, dense
+from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.terms import terms
-from biconvex.errors import NotBiconvexError
+from biconvex.modelling.trees import BILINEAR, quote
 
 
 @dataclass(frozen=True, eq=False)

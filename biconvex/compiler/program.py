@@ -8,8 +8,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.analysis.trees import implied_constraints, quote, values_of
-from biconvex.arrays import Array, dense, flat, joined, marked
+from biconvex.base.arrays import Array, dense, flat, joined, marked
+from biconvex.base.cones import Cones
+from biconvex.base.errors import OptionError
 from biconvex.compiler import definitions
 from biconvex.compiler.canonical import canonicalise
 from biconvex.compiler.coordinates import Coordinates
@@ -17,8 +18,7 @@ from biconvex.compiler.definitions import Bilinear, Definition, Evaluated, Linea
 from biconvex.compiler.lifted import Lifted
 from biconvex.compiler.lifting import Alias, Datum, Product
 from biconvex.compiler.requirements import Requirement
-from biconvex.cones import Cones
-from biconvex.errors import OptionError
+from biconvex.modelling.trees import implied_constraints, quote, values_of
 
 # How far an argument may leave its atom's domain, such as x ≥ 0 for `cp.inv_pos(x)`, by rounding.
 DOMAIN_SLACK = 1e-7
@@ -88,7 +88,7 @@ class Program:
         return (self.owner >= 0) & (self.owner < len(self.requirements))
 
     @cached_property
-    def soft(self) -> Array:
+    def relaxable(self) -> Array:
         """Whether each cone belongs to a stated constraint, which a method may relax on its way."""
         return (self.owner >= 0) & (self.owner < self.stated)
 
@@ -193,8 +193,8 @@ def compile_program(lifted: Lifted) -> Program:
 
     added = np.arange(width) >= first_auxiliary
     epigraph = added & ~marked(residuals.columns, width)
-    priced = (canonical.q != 0) | (np.diff(canonical.P.indptr) > 0)
-    priced[residuals.matrix.indices] = True
+    in_cost = (canonical.q != 0) | (np.diff(canonical.P.indptr) > 0)
+    in_cost[residuals.matrix.indices] = True
     pairs = zip(lifted.requirements, lifted.conditions, strict=False)
     return Program(
         P=canonical.P,
@@ -210,7 +210,7 @@ def compile_program(lifted: Lifted) -> Program:
         data=tuple((symbol.role, symbol.columns) for symbol in symbols if isinstance(symbol.role, Datum)),
         requirements=lifted.requirements,
         stated=lifted.stated,
-        nonlinear_cost=lifted.cost if (epigraph & priced).any() else None,
+        nonlinear_cost=lifted.cost if (epigraph & in_cost).any() else None,
         nonlinear_rows=tuple(i for i, (_, each) in enumerate(pairs) if not each.expression.is_affine()),
         domains=_domains(lifted),
     )

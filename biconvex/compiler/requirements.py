@@ -7,10 +7,10 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, NonNeg, NonPos, PowCone3D, Zero
 
-from biconvex.analysis.trees import quote, values_of
-from biconvex.arrays import Array, entry_numbers, flat, selection
-from biconvex.cones import Cones, Kind, triangle_basis, unpack
-from biconvex.errors import NotBiconvexError
+from biconvex.base.arrays import Array, entry_numbers, flat, selection
+from biconvex.base.cones import Cones, Kind, triangle_basis, unpack
+from biconvex.base.errors import NotBiconvexError
+from biconvex.modelling.trees import quote, values_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from biconvex.arrays import Array, joined, marked
-from biconvex.blocks import Block, Proximal
+from biconvex.base.arrays import Array, joined, marked
 from biconvex.compiler.lifted import Lifted
 from biconvex.compiler.lifting import Decision, Link, Symbol
 from biconvex.compiler.program import Program
+from biconvex.modelling.blocks import Block, Proximal
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Scope:
     Attributes:
         free: what a solver may change: variables, links and auxiliary variables.
         held: the expressions that keep their value.
-        pulled: the variables in the proximal term.
+        regularised: the variables in the proximal term.
         cones: those that are not left out.
         whole: whether every variable is free, and products are therefore linearised.
     """
@@ -28,7 +28,7 @@ class Scope:
     name: str
     free: Array
     held: Array
-    pulled: Array
+    regularised: Array
     cones: Array
     proximal: Proximal | None = None
     whole: bool = False
@@ -55,12 +55,14 @@ def scope_of(block: Block, lifted: Lifted, program: Program) -> Scope:
     absent += [
         index for index, link in enumerate(lifted.links, len(lifted.requirements)) if id(link) not in moving
     ]
-    pulled = block.variables if block.proximal is None or block.proximal.on is None else block.proximal.on
+    regularised = (
+        block.variables if block.proximal is None or block.proximal.on is None else block.proximal.on
+    )
     return Scope(
         name=str(block.name),
         free=free,
         held=columns(symbols(block.hold)),
-        pulled=columns(symbols(pulled)),
+        regularised=columns(symbols(regularised)),
         cones=~np.isin(program.owner, absent),
         proximal=block.proximal,
     )

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
-from biconvex.arrays import Array
-from biconvex.errors import NotBiconvexError
+from biconvex.base.arrays import Array
+from biconvex.base.errors import NotBiconvexError
 
 NOT_FINITE = "The problem has a constant that is NaN or infinite. Only an inequality's bound may be infinite."
 

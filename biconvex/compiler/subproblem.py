@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from biconvex.arrays import (
+from biconvex.base.arrays import (
     Array,
     joined,
     marked,
@@ -21,9 +21,9 @@ from biconvex.arrays import (
     transposed,
     with_data,
 )
+from biconvex.base.cones import Cones
 from biconvex.compiler.program import Point, Program
 from biconvex.compiler.scopes import Scope
-from biconvex.cones import Cones
 
 # Past this many entries the products' second derivatives cost more memory than Newton steps are worth.
 LARGEST_HESSIAN = 2_000_000
@@ -68,7 +68,7 @@ class Subproblem:
         columns, rows, cone_ids: the parts of the program that it has.
         elastic: the program's cones that are elastic here.
         diagonal: where P stores its diagonal.
-        bends: whether it has a product in which both factors move.
+        is_bilinear: whether it has a product in which both factors move.
     """
 
     def __init__(self, program: Program, scope: Scope, elastic: Array | None = None) -> None:
@@ -95,8 +95,8 @@ class Subproblem:
         entries = cost_tangents.coefficient, (cost_tangents.column, cost_tangents.source)
         self._cost_tangents = sp.csr_array(entries, shape=(self.size, slopes.shape[0]))
         self._term_pairs = np.prod([np.diff(self._slopes.indptr)[side] for side in self._sides], axis=0)
-        self.bends = bool(self._term_pairs.any())
-        self.has_hessian = self.bends and scope.whole and self._term_pairs.sum() <= LARGEST_HESSIAN
+        self.is_bilinear = bool(self._term_pairs.any())
+        self.has_hessian = self.is_bilinear and scope.whole and self._term_pairs.sum() <= LARGEST_HESSIAN
         self._hessian = self._cost_matrix(curvature, column_of)
         self.diagonal = self._hessian.places[: self.size]
 
@@ -122,24 +122,24 @@ class Subproblem:
         result[: len(self.columns)] += transposed(self._moves) @ point.gradient
         return result
 
-    def prices(self, multipliers: Array) -> Array:
+    def adjoints(self, multipliers: Array) -> Array:
         """The slope of the Lagrangian in each product, for multipliers over the program's rows."""
         return self.program.q[self.program.products.columns] - self._uses @ multipliers
 
-    def hessian(self, prices: Array) -> sp.csr_array:
+    def hessian(self, adjoints: Array) -> sp.csr_array:
         """The Hessian of the Lagrangian, which may be indefinite."""
-        return self._hessian.at(prices)
+        return self._hessian.at(adjoints)
 
-    def bend(self, prices: Array, d: Array) -> float:
+    def curvature_along(self, adjoints: Array, d: Array) -> float:
         """The second derivative of the products' share of the Lagrangian along d."""
         change, products = self._slopes @ d[: len(self.columns)], self.program.products
-        return 2 * float(prices[products.out] @ (change[products.left] * change[products.right]))
+        return 2 * float(adjoints[products.out] @ (change[products.left] * change[products.right]))
 
-    def bent_cones(self) -> Array:
+    def bilinear_cones(self) -> Array:
         """Whether each of the program's cones has a product in which both factors move."""
         products = self.program.products
-        bent = marked(products.out[self._term_pairs > 0], len(products.columns))
-        return self.program.cones.total(abs(self._uses).T @ bent.astype(float)) > 0
+        bilinear = marked(products.out[self._term_pairs > 0], len(products.columns))
+        return self.program.cones.total(abs(self._uses).T @ bilinear.astype(float)) > 0
 
     def moved(self, point: Point, d: Array, length: float = 1.0) -> Point:
         z = point.z.copy()
@@ -201,9 +201,9 @@ def _tangents(program: Program, slopes: sp.csr_array) -> tuple[Entries, Entries]
         uses.indices[use], slopes.indices[slope], uses.data[use] * slopes.data[slope], other[term]
     )
     term = row_numbers(slopes)
-    price = program.q[products.columns][out][term]
-    in_cost = Entries(np.zeros_like(term), slopes.indices, price * slopes.data, other[term])
-    return in_rows, in_cost.where(price != 0)
+    adjoint = program.q[products.columns][out][term]
+    in_cost = Entries(np.zeros_like(term), slopes.indices, adjoint * slopes.data, other[term])
+    return in_rows, in_cost.where(adjoint != 0)
 
 
 def _connected(

@@ -5,7 +5,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from biconvex.arrays import Array, entry_numbers
+from biconvex.base.arrays import Array, entry_numbers
 
 
 def terms(atom: Any) -> tuple[Array, Array, Array]:

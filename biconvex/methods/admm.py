@@ -5,13 +5,13 @@ from itertools import count
 
 import numpy as np
 
-from biconvex.arrays import Array, largest
+from biconvex.base.arrays import Array, largest
 from biconvex.methods.block_step import proximal_weights, relative_change, require_solved, take
 from biconvex.methods.penalty import Penalty
 from biconvex.methods.proofs import prove_infeasible
-from biconvex.methods.run import Run, Stop
+from biconvex.methods.run import SolverRun, Stop
 from biconvex.methods.settling import Settling
-from biconvex.result import Stopped
+from biconvex.results.result import Stopped
 
 REVIEW = 5  # sweeps between changes of the penalty's weight
 IMBALANCE = 3.0
@@ -21,15 +21,15 @@ EXCHANGE = 300.0
 SUSPICIOUS, HOPELESS = 4, 40
 
 
-def admm(run: Run) -> None:
+def admm(run: SolverRun) -> None:
     """Sweep, update the multipliers and balance the weight, until the point settles."""
     space, settling, balance = run.space, Settling(run), Balance()
-    y, primal, worth = np.zeros(len(space.coupling)), 1.0, 0.0
+    y, primal, cost_scale = np.zeros(len(space.coupling)), 1.0, 0.0
     for sweep in count():
         run.next_iteration()
         if sweep % REVIEW == 0 or sweep < REVIEW:
-            sizes, worth = _sizes(run, y, worth)
-            rho = balance.weight * worth / sizes**2
+            sizes, cost_scale = _sizes(run, y, cost_scale)
+            rho = balance.weight * cost_scale / sizes**2
         before, penalty = run.point, Penalty(run.program, y, rho)
         _sweep(run, penalty, sweep, caution=min(primal, 1.0) * space.coupling.any())
         missed = np.nan_to_num(penalty.missed(run.point) * space.coupling, posinf=0.0)
@@ -41,18 +41,20 @@ def admm(run: Run) -> None:
             raise Stop(Stopped.STALLED)
 
 
-def _sizes(run: Run, y: Array, before: float) -> tuple[Array, float]:
+def _sizes(run: SolverRun, y: Array, before: float) -> tuple[Array, float]:
     """Each cone's size, and the cost of missing a cone by as much, which may only triple from `before`."""
-    local = run.stage(run.space.everything).at(run.point)
-    return local.cone_sizes, max(local.worth, min(largest(y * local.cone_sizes), 3 * before))
+    local = run.step_solver(run.space.everything).at(run.point)
+    return local.cone_sizes, max(local.cost_scale, min(largest(y * local.cone_sizes), 3 * before))
 
 
-def _sweep(run: Run, penalty: Penalty, sweep: int, caution: float) -> None:
+def _sweep(run: SolverRun, penalty: Penalty, sweep: int, caution: float) -> None:
     """While the constraints are far off, a heavier proximal term keeps the cost from running away."""
     for scope in run.space.plain:
-        local = run.stage(scope, run.space.coupling).at(run.point)
-        proximal = proximal_weights(local, scope, sweep) + caution * local.stage.pulled * local.metric
-        solution = run.solve(local.stage, local.convex(proximal, penalty))
+        local = run.step_solver(scope, run.space.coupling).at(run.point)
+        proximal = (
+            proximal_weights(local, scope, sweep) + caution * local.step_solver.regularised * local.metric
+        )
+        solution = run.solve(local.step_solver, local.convex(proximal, penalty))
         require_solved(solution, scope)
         take(run, local, solution)
 

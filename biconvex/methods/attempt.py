@@ -7,17 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from biconvex.arrays import Array
+from biconvex.base.arrays import Array
 from biconvex.methods.admm import admm
 from biconvex.methods.auto import auto
 from biconvex.methods.bcd import bcd
 from biconvex.methods.block_step import try_step
+from biconvex.methods.options import Options
 from biconvex.methods.proofs import prove_infeasible, prove_unbounded
-from biconvex.methods.run import HORIZON, Iterate, Observer, Run, Start, Stop
+from biconvex.methods.run import HORIZON, Iterate, Observer, SolverRun, Start, Stop
 from biconvex.methods.stationarity import certify
 from biconvex.methods.workspace import Workspace
-from biconvex.options import Options
-from biconvex.result import History, Stopped
+from biconvex.results.history import History
+from biconvex.results.result import Stopped
 
 METHODS = {"auto": auto, "bcd": bcd, "admm": admm}
 # The user wants the run over, so nothing more is solved.
@@ -25,7 +26,7 @@ AT_ONCE = (Stopped.TIME_LIMIT, Stopped.INTERRUPTED, Stopped.CALLBACK)
 
 
 @dataclass(frozen=True, eq=False)
-class Ending:
+class Termination:
     """Where and why a run ended.
 
     Attributes:
@@ -47,10 +48,10 @@ class Ending:
 
 def attempt(
     space: Workspace, options: Options, deadline: float, observer: Observer | None, start: Start
-) -> Ending:
+) -> Termination:
     """Run the method until `deadline`, by `time.time`, which other processes share."""
     began = time.perf_counter()
-    run = Run(space, options, start, began + deadline - time.time(), observer)
+    run = SolverRun(space, options, start, began + deadline - time.time(), observer)
     stop, unbounded, block = Stop(Stopped.TOLERANCE), False, None
     try:
         try:
@@ -66,7 +67,7 @@ def attempt(
         stop = stop if stop.reason is Stopped.TOLERANCE else late
     except KeyboardInterrupt:
         stop = Stop(Stopped.INTERRUPTED)
-    return Ending(
+    return Termination(
         z=run.best.point.z,
         multipliers=run.best.multipliers,
         stationarity=run.best.stationarity,
@@ -80,7 +81,7 @@ def attempt(
     )
 
 
-def _inquire(run: Run, reason: Stopped) -> tuple[bool, str | None]:
+def _inquire(run: SolverRun, reason: Stopped) -> tuple[bool, str | None]:
     """Seek certificates and measure stationarity. Returns whether it is unbounded, and in which block."""
     cut_short = reason is Stopped.ITERATION_LIMIT and run.options.max_iterations is not None
     if reason is not Stopped.TOLERANCE and not cut_short and not prove_infeasible(run):
@@ -95,20 +96,22 @@ def _inquire(run: Run, reason: Stopped) -> tuple[bool, str | None]:
     return False, None
 
 
-def _find_feasible(run: Run) -> None:
+def _find_feasible(run: SolverRun) -> None:
     """Ignore the cost, and look for a feasible point near the current one: in each block, then in all."""
     space, options = run.space.costless, replace(run.options, max_iterations=100)
     start = replace(run.start, z=run.point.z, multipliers=None)
-    steps: list[Callable[[Run], object]] = [partial(try_step, scope=scope, sweep=0) for scope in space.plain]
+    steps: list[Callable[[SolverRun], object]] = [
+        partial(try_step, scope=scope, sweep=0) for scope in space.plain
+    ]
     for method in (*steps, auto):
-        search = Run(space, options, start, run.deadline)
+        search = SolverRun(space, options, start, run.deadline)
         with suppress(Stop):
             method(search)
         run.solver_time += search.solver_time
         run.move_to(Iterate(run.program.point(search.best.point.z)))
 
 
-def _fell_far(run: Run) -> bool:
+def _fell_far(run: SolverRun) -> bool:
     """Whether the best point is far out, and its cost is too: one that only creeps to a limit is bounded."""
     point = run.best.point
     return run.far_out(point, HORIZON / 1e3) and -point.cost > math.sqrt(HORIZON) * run.space.magnitude / 10

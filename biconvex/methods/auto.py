@@ -4,10 +4,10 @@ import numpy as np
 
 from biconvex.methods.block_step import try_step
 from biconvex.methods.joint import joint_steps
+from biconvex.methods.local_model import typical_sizes
 from biconvex.methods.proofs import prove_infeasible
-from biconvex.methods.run import Iterate, Run, Stop
-from biconvex.methods.stage import typical_sizes
-from biconvex.result import Stopped
+from biconvex.methods.run import Iterate, SolverRun, Stop
+from biconvex.results.result import Stopped
 
 LEEWAY = 0.2
 PAYS = 1e-2  # the share of the cost that a sweep must gain
@@ -18,7 +18,7 @@ SHAKES = (0.1, 1.0, 3.0, 3.0, 10.0, 10.0, 1.0, 30.0, 10.0, 30.0, 100.0, 100.0)
 SMALL = 2000  # variables; a larger problem is shaken only once
 
 
-def auto(run: Run) -> None:
+def auto(run: SolverRun) -> None:
     """A run that is trapped at an infeasible point goes back to a feasible one, or else is shaken."""
     if _worth_alternating(run):
         _alternate(run, run.start.number // 2)
@@ -28,7 +28,7 @@ def auto(run: Run) -> None:
             return joint_steps(run, leeway)
         except Stop as stop:
             trapped = stop.reason in (Stopped.STALLED, Stopped.SOLVER_FAILURE) and not run.feasible(run.point)
-            if not trapped or leeway < LEEWAY / 10 or prove_infeasible(run) or not run.space.bent.any():
+            if not trapped or leeway < LEEWAY / 10 or prove_infeasible(run) or not run.space.bilinear.any():
                 raise
         if run.feasible(run.best.point):
             run.move_to(Iterate(run.best.point))
@@ -40,13 +40,13 @@ def auto(run: Run) -> None:
     return joint_steps(run, leeway)
 
 
-def _shake(run: Run, rng: np.random.Generator, amount: float) -> None:
-    z, columns = run.best.point.z.copy(), run.space.everything.pulled
+def _shake(run: SolverRun, rng: np.random.Generator, amount: float) -> None:
+    z, columns = run.best.point.z.copy(), run.space.everything.regularised
     z[columns] += amount * typical_sizes(run.program, z)[columns] * rng.standard_normal(columns.sum())
     run.move_to(Iterate(run.program.point(z)))
 
 
-def _worth_alternating(run: Run) -> bool:
+def _worth_alternating(run: SolverRun) -> bool:
     """Where constraints couple the blocks, a block step from an infeasible point can throw a good start away.
 
     Every other drawn start skips alternation too, since the two reach different local optima.
@@ -59,7 +59,7 @@ def _worth_alternating(run: Run) -> bool:
     return start.number % 2 == 0 if start.drawn else run.feasible(run.point) and space.plain is space.blocks
 
 
-def _alternate(run: Run, turn: int) -> None:
+def _alternate(run: SolverRun, turn: int) -> None:
     """Each `turn` begins with another block. A block whose problem has no solution is passed over."""
     blocks = run.space.plain
     first, most = turn % len(blocks), FEWEST_SWEEPS + len(run.program.decisions) // VARIABLES_PER_SWEEP

@@ -4,18 +4,18 @@ from itertools import count
 
 import numpy as np
 
-from biconvex.arrays import Array, flat
+from biconvex.base.arrays import Array, flat
 from biconvex.methods.block_step import block_step, relative_change
 from biconvex.methods.proofs import prove_infeasible
-from biconvex.methods.run import Run, Stop
+from biconvex.methods.run import SolverRun, Stop
 from biconvex.methods.settling import Settling
-from biconvex.result import Stopped
+from biconvex.results.result import Stopped
 
 # Sweeps in which the violation does not fall by a tenth, before infeasibility is suspected or accepted.
 SUSPICIOUS, HOPELESS = 2, 30
 
 
-def bcd(run: Run) -> None:
+def bcd(run: SolverRun) -> None:
     """Sweep until the stopping rule holds and the closing step ends at a feasible point."""
     space, settling = run.space, Settling(run)
     closing = next((scope for scope in space.blocks if scope.name == space.closing), None)
@@ -46,7 +46,7 @@ def bcd(run: Run) -> None:
             raise Stop(Stopped.STALLED)
 
 
-def _watched(run: Run) -> Array:
+def _watched(run: SolverRun) -> Array:
     """The value of the expression in the model's stopping rule."""
     if run.space.stop is None:
         return np.zeros(0)

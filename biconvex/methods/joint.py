@@ -11,16 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from biconvex.analysis.partition import JOINT
-from biconvex.arrays import Array, largest
+from biconvex.base.arrays import Array, largest
 from biconvex.compiler.program import Point
 from biconvex.methods.elastic import Elastic
 from biconvex.methods.line_search import LineSearch, Trial
 from biconvex.methods.proofs import prove_infeasible
-from biconvex.methods.run import Iterate, Run, Stop
+from biconvex.methods.run import Iterate, SolverRun, Stop
 from biconvex.methods.stationarity import measure
-from biconvex.result import Stopped
-from biconvex.solvers.convex import Convex, Outcome, Request, Solution
+from biconvex.modelling.partition import JOINT
+from biconvex.results.result import Stopped
+from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
 
 ACCURACY = 1e-5  # of a step, relative to its length: the next step mends the rest
 LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e14
@@ -31,7 +31,7 @@ CALM, RETURNS = 6, 2
 NEAR = 1e-3  # the relative violation of a nearly feasible point
 
 
-def joint_steps(run: Run, leeway: float) -> None:
+def joint_steps(run: SolverRun, leeway: float) -> None:
     """Step until the point is feasible and stationary, or raise `Stop`.
 
     No step raises a violation beyond `leeway`, relative to its constraint's size.
@@ -46,12 +46,12 @@ def joint_steps(run: Run, leeway: float) -> None:
 
 
 class JointSteps:
-    def __init__(self, run: Run, leeway: float) -> None:
+    def __init__(self, run: SolverRun, leeway: float) -> None:
         self.run, self.leeway = run, leeway
-        self.local = run.stage(run.space.everything).at(run.point)
-        stage = self.local.stage
+        self.local = run.step_solver(run.space.everything).at(run.point)
+        step_solver = self.local.step_solver
         # Damping is not needed where the cost itself curves, or near a known solution.
-        flat = stage.pulled @ (stage.curvature == 0) > stage.pulled.sum() / 2
+        flat = step_solver.regularised @ (step_solver.curvature == 0) > step_solver.regularised.sum() / 2
         self.damping = 1e-2 if flat and run.now.multipliers is None else LEAST_DAMPING
         self.elastic: Elastic | None = None
         self._newton_failures = self._newton_wait = self._idle = self._calm = self._returns = 0
@@ -92,21 +92,21 @@ class JointSteps:
             self._idle = 0
         self._calm = self._calm + 1 if self.local.relative_violation < NEAR else 0
         if self._calm >= CALM and self._returns < RETURNS:
-            self.local = self.run.stage(self.run.space.everything).at(self.run.point)
+            self.local = self.run.step_solver(self.run.space.everything).at(self.run.point)
             self.elastic, self.damping = None, min(self.damping, 1.0)
             self._setbacks, self._calm, self._visited = 0, 0, []
             self._returns += 1
 
     def _newton(self) -> Trial | None:
-        stage, multipliers = self.local.stage, self.run.now.multipliers
+        step_solver, multipliers = self.local.step_solver, self.run.now.multipliers
         self._newton_wait -= 1
         if multipliers is None or self._newton_wait >= 0:
             return None
-        if not (stage.subproblem.has_hessian and stage.backend.takes_indefinite):
+        if not (step_solver.subproblem.has_hessian and step_solver.backend.takes_indefinite):
             return None
         # Where solutions are not isolated, the Hessian is indefinite by about as much as the point is off.
         damping = max(self.damping, min(self._wariness * self.run.now.stationarity, 1e-2))
-        _, trial = self._try(damping, stage.subproblem.prices(multipliers))
+        _, trial = self._try(damping, step_solver.subproblem.adjoints(multipliers))
         if trial is not None and trial.length:
             self._newton_failures, self._wariness = 0, self._wariness / 10
             self._adapt(trial, newton=True)
@@ -130,7 +130,7 @@ class JointSteps:
             elif solution.outcome is Outcome.UNBOUNDED:
                 raise Stop(Stopped.DIVERGED, f"In a joint step, {solution.detail}.")
             refusals += 1
-            if self.elastic is None and (refusals >= 4 or trial is None) and self.run.program.soft.any():
+            if self.elastic is None and (refusals >= 4 or trial is None) and self.run.program.relaxable.any():
                 self._turn_elastic()
             elif trial is None:
                 raise Stop(Stopped.SOLVER_FAILURE, f"In a joint step, {solution.detail}.")
@@ -141,18 +141,18 @@ class JointSteps:
         run = self.run
         if prove_infeasible(run):
             raise Stop(Stopped.STALLED)
-        self.local = run.stage(run.space.everything, run.space.nonconvex).at(run.point)
+        self.local = run.step_solver(run.space.everything, run.space.nonconvex).at(run.point)
         self.elastic = Elastic(self.local, run.now.multipliers, run.options.feasibility_tolerance)
         self.damping, self._idle, self._newton_wait = min(max(self.damping, 1e-2), 1.0), 0, 1
 
-    def _try(self, damping: float, prices: Array | None) -> tuple[Solution, Trial | None]:
-        """Solve for a step, with the Lagrangian's Hessian at these prices if any, and search along it."""
-        local, newton = self.local, prices is not None
-        proximal = damping * local.stage.pulled * local.metric
+    def _try(self, damping: float, adjoints: Array | None) -> tuple[Solution, Trial | None]:
+        """Solve for a step, with the Lagrangian's Hessian at these adjoints if any, and search along it."""
+        local, newton = self.local, adjoints is not None
+        proximal = damping * local.step_solver.regularised * local.metric
         penalty = None if self.elastic is None else self.elastic.penalty
-        convex = local.convex(proximal, penalty, prices)
+        convex = local.convex(proximal, penalty, adjoints)
         request = Request(self.run.now.multipliers, accuracy=ACCURACY, indefinite=newton)
-        solution = self.run.solve(local.stage, convex, request)
+        solution = self.run.solve(local.step_solver, convex, request)
         if not solution.solved:
             return solution, None
         d = solution.step
@@ -164,24 +164,24 @@ class JointSteps:
             partial(self._corrected, convex, replace(request, step=d, multipliers=solution.multipliers))
         )
 
-    def _corrected(self, convex: Convex, request: Request, reached: Point) -> Solution | None:
+    def _corrected(self, convex: ConeProgram, request: Request, reached: Point) -> Solution | None:
         """The second-order correction of the step in `request`, if that was short enough to be mended."""
-        local, sub = self.local, self.local.stage.subproblem
+        local, sub = self.local, self.local.step_solver.subproblem
         assert request.step is not None
         d = request.step * (np.arange(sub.size) < len(sub.columns))
         curved = reached.violation > local.point.violation / 2 and not self.run.feasible(reached, 1e-3)
-        if not (sub.bends and curved and largest(d * local.stage.pulled / local.scale) < 1):
+        if not (sub.is_bilinear and curved and largest(d * local.step_solver.regularised / local.scale) < 1):
             return None
         solution = self.run.solve(
-            local.stage, replace(convex, b=reached.rows[sub.rows] - convex.A @ d), request
+            local.step_solver, replace(convex, b=reached.rows[sub.rows] - convex.A @ d), request
         )
         return solution if solution.solved else None
 
     def _adapt(self, trial: Trial, newton: bool) -> None:
         """Make the damping stand in for the curvature that the step's model lacked."""
         local, d = self.local, trial.solution.step
-        sub = local.stage.subproblem
-        norm = float(d**2 @ (local.stage.pulled * local.metric))
+        sub = local.step_solver.subproblem
+        norm = float(d**2 @ (local.step_solver.regularised * local.metric))
         if not norm > 0:
             wanted = self.damping * (1.0 if trial.length else 1e3)
         elif trial.length < 1:
@@ -193,7 +193,7 @@ class JointSteps:
         elif newton:
             wanted = self.damping / 10
         else:
-            missing = sub.bend(sub.prices(trial.solution.multipliers), d) / norm
+            missing = sub.curvature_along(sub.adjoints(trial.solution.multipliers), d) / norm
             overshot = missing > 1.3 * self.damping + 0.3 * float(d @ (sub.P @ d)) / norm
             wanted = missing if overshot else max(self.damping / 10, min(missing, self.damping))
         self.damping = float(np.clip(wanted, LEAST_DAMPING, MOST_DAMPING))

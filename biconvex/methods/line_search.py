@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from biconvex.arrays import Array, largest
+from biconvex.base.arrays import Array, largest
 from biconvex.compiler.program import Point
+from biconvex.methods.local_model import LocalModel
 from biconvex.methods.penalty import Penalty, per_cone
-from biconvex.methods.stage import Local
-from biconvex.solvers.convex import Solution
+from biconvex.solvers.interface import Solution
 
 LENGTHS = (0.5, 0.25, 0.1)
 SUFFICIENT = 1e-4  # the share of the predicted decrease that a step must achieve
@@ -29,7 +29,7 @@ class Trial:
     """
 
     solution: Solution
-    local: Local
+    local: LocalModel
     length: float
     reach: float
     predicted: float
@@ -41,13 +41,13 @@ class LineSearch:
     """`model` is the merit that the step expects, and `elastic` the penalty that it was solved with."""
 
     def __init__(
-        self, local: Local, solution: Solution, model: float, elastic: Penalty | None, leeway: float
+        self, local: LocalModel, solution: Solution, model: float, elastic: Penalty | None, leeway: float
     ) -> None:
         self._local, self._solution, self._leeway = local, solution, leeway
         self._penalty = _merit(local, solution.multipliers, elastic)
         self._before = self._penalty.merit(local.point)
         self.predicted = self._before - model
-        self._noise = NOISE * max(abs(local.point.cost), local.worth)
+        self._noise = NOISE * max(abs(local.point.cost), local.cost_scale)
         self.negligible = not 100 * self._noise < abs(self.predicted) < math.inf
 
     def run(self, correct: Callable[[Point], Solution | None]) -> Trial:
@@ -57,7 +57,7 @@ class LineSearch:
         if self._before == math.inf:  # outside an atom's domain there is nothing to lose
             points = (self._moved(solution, length) for length in (1.0, 1 + 1e-6, 1.01, 2.0))
             return self._trial(
-                solution, local.stage.at(next((p for p in points if p.cost < math.inf), full)), 1.0
+                solution, local.step_solver.at(next((p for p in points if p.cost < math.inf), full)), 1.0
             )
         if there := self._accepted(full, 1.0):
             return self._trial(solution, there, 1.0)
@@ -69,9 +69,9 @@ class LineSearch:
         return self._trial(solution, local, 0.0)
 
     def _moved(self, solution: Solution, length: float) -> Point:
-        return self._local.stage.subproblem.moved(self._local.point, solution.step, length)
+        return self._local.step_solver.subproblem.moved(self._local.point, solution.step, length)
 
-    def _accepted(self, point: Point, length: float) -> Local | None:
+    def _accepted(self, point: Point, length: float) -> LocalModel | None:
         due = (
             -100 * self._noise
             if self.negligible
@@ -79,7 +79,7 @@ class LineSearch:
         )
         if not self._penalty.merit(point) <= self._before - due:
             return None
-        here, there = self._local, self._local.stage.at(point)
+        here, there = self._local, self._local.step_solver.at(point)
         # The cost alone can pull a product to zero, where its constraint has no slope to return by.
         nearer = point.violation <= here.point.violation
         return (
@@ -88,17 +88,17 @@ class LineSearch:
             else None
         )
 
-    def _trial(self, solution: Solution, there: Local, length: float) -> Trial:
-        reach = largest(solution.step * self._local.stage.pulled / self._local.scale)
+    def _trial(self, solution: Solution, there: LocalModel, length: float) -> Trial:
+        reach = largest(solution.step * self._local.step_solver.regularised / self._local.scale)
         corrected = solution is not self._solution
         return Trial(solution, there, length, reach, self.predicted, self.negligible, corrected)
 
 
-def _merit(local: Local, multipliers: Array, elastic: Penalty | None) -> Penalty:
+def _merit(local: LocalModel, multipliers: Array, elastic: Penalty | None) -> Penalty:
     """With the step's own multipliers, so that a full step near the solution is accepted."""
-    sub = local.stage.subproblem
+    sub = local.step_solver.subproblem
     y, sizes = per_cone(sub.program, multipliers), local.cone_sizes
-    rho = WEIGHT * max(local.worth, largest(y * sizes)) / sizes**2
+    rho = WEIGHT * max(local.cost_scale, largest(y * sizes)) / sizes**2
     if elastic is not None:
         y[sub.elastic], rho[sub.elastic] = elastic.y[sub.elastic], elastic.rho[sub.elastic]
     return Penalty(sub.program, y, rho)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from biconvex.arrays import Array
+from biconvex.base.arrays import Array
 from biconvex.compiler.program import Point, Program
 
 
@@ -31,4 +31,4 @@ class Penalty:
 
 def per_cone(program: Program, multipliers: Array) -> Array:
     """Multipliers over the rows as one for each stated cone."""
-    return program.cones.total(multipliers * program.cones.inward) * program.soft
+    return program.cones.total(multipliers * program.cones.inward) * program.relaxable

@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from biconvex.arrays import Array, largest
+from biconvex.base.arrays import Array, largest
 from biconvex.compiler.program import Point
 from biconvex.compiler.scopes import Scope
-from biconvex.methods.stage import Stage
+from biconvex.methods.local_model import StepSolver
+from biconvex.methods.options import Options
 from biconvex.methods.workspace import Workspace
-from biconvex.options import Options
-from biconvex.result import Step, Stopped
-from biconvex.solvers.convex import Convex, Outcome, Request, Solution
+from biconvex.results.history import Step
+from biconvex.results.result import Stopped
+from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
 
 Observer = Callable[[Step], object]
 # A variable this many times larger than the data could explain is on its way to infinity.
@@ -56,7 +57,7 @@ class Iterate:
     stationarity: float = math.inf
 
 
-class Run:
+class SolverRun:
     def __init__(
         self,
         space: Workspace,
@@ -72,7 +73,7 @@ class Run:
         self.history: list[Step] = []
         self.iterations, self.solver_time = 0, 0.0
         self.infeasibility: bool | None = None  # whether it is proved, once that has been tried
-        self._guesses: dict[Stage, Array | None] = {}
+        self._guesses: dict[StepSolver, Array | None] = {}
 
     @property
     def point(self) -> Point:
@@ -85,8 +86,8 @@ class Run:
         size = largest(point.z[self.program.decisions])
         return size > horizon and size > horizon * max(self.space.magnitude, largest(self.start.z))
 
-    def stage(self, scope: Scope, elastic: Array | None = None) -> Stage:
-        return self.space.stage(scope, self.options.solver, elastic)
+    def step_solver(self, scope: Scope, elastic: Array | None = None) -> StepSolver:
+        return self.space.step_solver(scope, self.options.solver, elastic)
 
     def next_iteration(self) -> None:
         """Count a sweep or a joint step that is about to begin."""
@@ -94,21 +95,23 @@ class Run:
             raise Stop(Stopped.ITERATION_LIMIT)
         self.iterations += 1
 
-    def solve(self, stage: Stage, convex: Convex, request: Request = Request()) -> Solution:  # noqa: B008
-        """Solve from the request's multipliers, or else from those of this stage's last solve."""
+    def solve(self, step_solver: StepSolver, convex: ConeProgram, request: Request = Request()) -> Solution:  # noqa: B008
+        """Solve from the request's multipliers, or else from those of this step solver's last solve."""
         began = self._check_time()
-        if stage not in self._guesses:
-            stage.backend.reset()
-            self._guesses[stage] = None
-        guess = self._guesses[stage] if request.multipliers is None else request.multipliers
+        if step_solver not in self._guesses:
+            step_solver.backend.reset()
+            self._guesses[step_solver] = None
+        guess = self._guesses[step_solver] if request.multipliers is None else request.multipliers
         if not all(
             math.isfinite(largest(each)) for each in (convex.q, convex.b, convex.A.data, convex.P.data)
         ):
             return Solution(Outcome.FAILED, detail="its numbers overflow")
-        solution = stage.backend.solve(convex, replace(request, multipliers=guess, deadline=self.deadline))
+        solution = step_solver.backend.solve(
+            convex, replace(request, multipliers=guess, deadline=self.deadline)
+        )
         self.solver_time += time.perf_counter() - began
         if solution.solved and math.isfinite(largest(solution.step) + largest(solution.multipliers)):
-            self._guesses[stage] = solution.multipliers
+            self._guesses[step_solver] = solution.multipliers
             return solution
         self._check_time()
         return replace(solution, outcome=Outcome.FAILED) if solution.solved else solution

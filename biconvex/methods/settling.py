@@ -2,14 +2,14 @@
 
 import math
 
-from biconvex.methods.run import Run
+from biconvex.methods.run import SolverRun
 from biconvex.methods.stationarity import certify
 
 
 class Settling:
     """Sweeps end when they hardly move, and going on no longer brings the point nearer to stationary."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: SolverRun) -> None:
         self._run, self._threshold, self._stationarity = run, run.options.tolerance, math.inf
 
     def settled(self, change: float) -> bool:

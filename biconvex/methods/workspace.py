@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from biconvex.arrays import Array, marked
-from biconvex.blocks import Consensus
+from biconvex.base.arrays import Array, marked
 from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import Scope
 from biconvex.compiler.subproblem import Subproblem
-from biconvex.methods.stage import Stage
+from biconvex.methods.local_model import StepSolver
+from biconvex.modelling.blocks import Consensus
 from biconvex.solvers.choice import Solver
 
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
-    """A program, its blocks, and the stages that have been needed so far.
+    """A program, its blocks, and the step solvers that have been needed so far.
 
     Attributes:
         blocks: the model's blocks, for `bcd`.
@@ -35,46 +35,46 @@ class Workspace:
     sense: float
     stop: Consensus | None
     closing: str | None
-    stages: dict[Any, Stage] = field(default_factory=dict)
+    step_solvers: dict[Any, StepSolver] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         """Solvers cannot travel to another process, which sets up its own."""
-        return {key: getattr(self, key) for key in self.__dataclass_fields__} | {"stages": {}}
+        return {key: getattr(self, key) for key in self.__dataclass_fields__} | {"step_solvers": {}}
 
-    def stage(self, scope: Scope, solver: Solver | None, elastic: Array | None = None) -> Stage:
+    def step_solver(self, scope: Scope, solver: Solver | None, elastic: Array | None = None) -> StepSolver:
         key = scope, repr(solver), None if elastic is None else elastic.tobytes()
-        if key not in self.stages:
-            self.stages[key] = Stage(Subproblem(self.program, scope, elastic), solver)
-        return self.stages[key]
+        if key not in self.step_solvers:
+            self.step_solvers[key] = StepSolver(Subproblem(self.program, scope, elastic), solver)
+        return self.step_solvers[key]
 
     def prepare(self, method: str, solver: Solver | None) -> None:
-        """Set up the stages that this method is sure to need."""
-        self.stage(self.everything, solver)
+        """Set up the step solvers that this method is sure to need."""
+        self.step_solver(self.everything, solver)
         for scope in {"bcd": self.blocks, "admm": self.plain}.get(method, ()):
-            self.stage(scope, solver, self.coupling if method == "admm" else None)
+            self.step_solver(scope, solver, self.coupling if method == "admm" else None)
 
     @cached_property
-    def bent(self) -> Array:
+    def bilinear(self) -> Array:
         """Whether each cone has a product of variables."""
-        return self.stage(self.everything, None).subproblem.bent_cones()
+        return self.step_solver(self.everything, None).subproblem.bilinear_cones()
 
     @cached_property
     def nonconvex(self) -> Array:
         """Whether each cone is stated and may depend on a product, directly or through other columns."""
         program = self.program
         derived = (self.everything.free & ~marked(program.decisions, program.width)).astype(float)
-        return program.soft & (self.bent | (program.cones.total(abs(program.A) @ derived) > 0))
+        return program.relaxable & (self.bilinear | (program.cones.total(abs(program.A) @ derived) > 0))
 
     @cached_property
     def costless(self) -> "Workspace":
         """For finding any feasible point."""
-        return replace(self, program=self.program.without_cost(), stages={})
+        return replace(self, program=self.program.without_cost(), step_solvers={})
 
     @cached_property
     def relaxation(self) -> Scope:
         """Every variable, without the cones that have products. That leaves a convex set."""
-        pulled = marked(self.program.decisions, self.program.width)
-        return replace(self.everything, cones=~self.bent, pulled=pulled)
+        regularised = marked(self.program.decisions, self.program.width)
+        return replace(self.everything, cones=~self.bilinear, regularised=regularised)
 
     @cached_property
     def magnitude(self) -> float:

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from biconvex.arrays import Array, largest, transposed
-from biconvex.cones import PROJECTIONS, Cones
-from biconvex.solvers.convex import Convex, Outcome, Request, Solution
+from biconvex.base.arrays import Array, largest, transposed
+from biconvex.base.cones import PROJECTIONS, Cones
+from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.kkt import KKT
 
-# An active row yields this much, relative to its compliance. Repeating the solve removes the error.
-SOFTNESS = 1e-9
+# An active row yields this much, relative to its schur_diagonal. Repeating the solve removes the error.
+DUAL_REGULARISATION = 1e-9
 REGULARISATION = 1e-9
-# The least stiffness that a variable is credited with, relative to worth / scale².
-LEAST_STIFFNESS = 1e-2
+# The least diagonal that a variable is credited with, relative to cost_scale / scale².
+LEAST_DIAGONAL = 1e-2
 ROUNDING = 1e-13
 # How far short of its accuracy a solve may end when repeating it no longer helps.
 NEARLY = 100.0
@@ -42,7 +42,7 @@ class Slopes:
 class ActiveSet:
     """Solves for one sparsity pattern, within `limit` factorisations."""
 
-    def __init__(self, template: Convex) -> None:
+    def __init__(self, template: ConeProgram) -> None:
         self._kkt, self._used, self._stale = KKT(template), False, False
         self._at_minimum = False
 
@@ -50,10 +50,10 @@ class ActiveSet:
         self._stale, self._at_minimum = self._used, False
 
     @staticmethod
-    def accepts(template: Convex) -> bool:
+    def accepts(template: ConeProgram) -> bool:
         return all(group.kind in PROJECTIONS for group in template.cones.curved) and KKT.fits(template)
 
-    def solve(self, convex: Convex, request: Request, limit: int) -> Solution:
+    def solve(self, convex: ConeProgram, request: Request, limit: int) -> Solution:
         if self._stale and request.multipliers is None:  # a cold start must not depend on earlier runs
             self._kkt.wipe()
         self._used, self._stale = True, False
@@ -66,20 +66,20 @@ class ActiveSet:
         self._at_minimum = self._at_minimum or self._kkt.is_minimum()
         return solution if self._at_minimum else FAILED
 
-    def _iterate(self, convex: Convex, request: Request, limit: int) -> Solution:
+    def _iterate(self, convex: ConeProgram, request: Request, limit: int) -> Solution:
         P, q, A, b, cones = convex.P, convex.q, convex.A, convex.b, convex.cones
         d = np.zeros(len(q)) if request.step is None else request.step.copy()
         y = np.zeros(len(b)) if request.multipliers is None else request.multipliers.copy()
         s = b if request.step is None else A @ d + b
-        gauge = _Gauge(convex, P.data[self._kkt.diagonal], y, request.accuracy)
-        self._kkt.load(convex, REGULARISATION * gauge.stiffness)
+        scaling = _Scaling(convex, P.data[self._kkt.diagonal], y, request.accuracy)
+        self._kkt.load(convex, REGULARISATION * scaling.diagonal)
         system, before = None, np.inf
         seen: set[tuple[bytes, int]] = set()
         changes: list[int] = []
         for _ in range(2 * limit + 10):
-            projection, slopes = _project(cones, y - gauge.c * s)
+            projection, slopes = _project(cones, y - scaling.c * s)
             mismatch, residual = y - projection, P @ d + q - transposed(A) @ y
-            error = np.inf if system is None else gauge.error(d, s, mismatch, residual)
+            error = np.inf if system is None else scaling.error(d, s, mismatch, residual)
             settled = system is not None and slopes.near(system.slopes)
             stagnant = settled and error > before / 2
             if error <= (NEARLY if stagnant else 1.0):
@@ -90,7 +90,7 @@ class ActiveSet:
             if system is None or not settled:
                 key = (slopes.scalar.tobytes(), len(seen) if cones.curved else 0)
                 changes.append(int(np.sum(slopes.scalar != system.slopes.scalar)) if system else 0)
-                system = _Linearised(cones, slopes, gauge.c)
+                system = _Linearised(cones, slopes, scaling.c)
                 if key in seen or len(seen) >= limit or _wanders(changes):
                     break
                 self._kkt.factor(system.weights)
@@ -106,24 +106,24 @@ def _wanders(changes: list[int]) -> bool:
     return len(recent) >= 6 and min(recent[-3:]) > max(10, 0.7 * min(recent[-6:-3]))
 
 
-class _Gauge:
-    """The problem's own units: a stiffness for each variable, and c, one for each row."""
+class _Scaling:
+    """The problem's own units: a diagonal for each variable, and c, one for each row."""
 
-    def __init__(self, convex: Convex, curvature: Array, y: Array, accuracy: float) -> None:
-        self.stiffness = convex.stiffness(curvature, LEAST_STIFFNESS)
-        self._compliance = convex.compliance(self.stiffness)
-        self.c, self._b, self._accuracy = 1 / self._compliance, convex.b, accuracy
-        self._per_column, self._per_row = 1 / np.sqrt(self.stiffness), np.sqrt(self._compliance)
-        self._size = max(largest(convex.q * self._per_column), largest(y * self._per_row), convex.worth**0.5)
+    def __init__(self, convex: ConeProgram, curvature: Array, y: Array, accuracy: float) -> None:
+        self.diagonal = convex.hessian_diagonal(curvature, LEAST_DIAGONAL)
+        self._schur = convex.schur_diagonal(self.diagonal)
+        self.c, self._b, self._accuracy = 1 / self._schur, convex.b, accuracy
+        self._per_column, self._per_row = 1 / np.sqrt(self.diagonal), np.sqrt(self._schur)
+        self._size = max(
+            largest(convex.q * self._per_column), largest(y * self._per_row), convex.cost_scale**0.5
+        )
         self._exact = max(min(accuracy, 1e-9), 1e-15 * largest(convex.b))
 
     def error(self, d: Array, s: Array, mismatch: Array, residual: Array) -> float:
         """In multiples of what is allowed. The rows must also hold in the user's units."""
         allowed = max(self._accuracy * min(largest(d / self._per_column), self._size), ROUNDING * self._size)
         scaled = max(largest(mismatch * self._per_row), largest(residual * self._per_column)) / allowed
-        missed = largest(mismatch * self._compliance) / max(
-            self._accuracy * largest(s - self._b), self._exact
-        )
+        missed = largest(mismatch * self._schur) / max(self._accuracy * largest(s - self._b), self._exact)
         return float(np.max([scaled, missed]))
 
 
@@ -132,9 +132,11 @@ class _Linearised:
 
     def __init__(self, cones: Cones, slopes: Slopes, c: Array) -> None:
         self.cones, self.slopes = cones, slopes
-        self._gain = np.where(slopes.scalar, 1 / SOFTNESS, 1.0)
-        self._scalar = c[: cones.scalars] * slopes.scalar / SOFTNESS
-        self._gains = [np.linalg.inv(np.eye(J.shape[1]) - (1 - SOFTNESS) * J) for J in slopes.curved]
+        self._gain = np.where(slopes.scalar, 1 / DUAL_REGULARISATION, 1.0)
+        self._scalar = c[: cones.scalars] * slopes.scalar / DUAL_REGULARISATION
+        self._gains = [
+            np.linalg.inv(np.eye(J.shape[1]) - (1 - DUAL_REGULARISATION) * J) for J in slopes.curved
+        ]
         self._curved = [
             group.of(c)[:, :, None] * (gain @ J)
             for group, gain, J in zip(cones.curved, self._gains, slopes.curved, strict=True)

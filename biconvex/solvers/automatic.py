@@ -6,7 +6,7 @@ from functools import cached_property
 
 from biconvex.solvers.active_set import ActiveSet
 from biconvex.solvers.clarabel import Clarabel
-from biconvex.solvers.convex import Backend, Convex, Outcome, Request, Solution
+from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.piqp import Piqp
 
 # Factorisations allowed: as a rule, after a failure, and to polish an interior point.
@@ -16,7 +16,7 @@ SMALL = 1000
 
 
 class Automatic(Backend):
-    def __init__(self, template: Convex) -> None:
+    def __init__(self, template: ConeProgram) -> None:
         self._template = template
         self._active_set = ActiveSet(template) if ActiveSet.accepts(template) else None
         self.takes_indefinite = self._active_set is not None
@@ -40,7 +40,7 @@ class Automatic(Backend):
     def _clarabel(self) -> Clarabel:
         return Clarabel(self._template, {})
 
-    def solve(self, convex: Convex, request: Request) -> Solution:
+    def solve(self, convex: ConeProgram, request: Request) -> Solution:
         if self._active_set is None:
             return self._interior(convex, request)
         limit = 1 if self._small and not request.indefinite else self._limit
@@ -57,7 +57,7 @@ class Automatic(Backend):
         polished = self._active_set.solve(convex, request, POLISH if solution.solved else PATIENT)
         return polished if polished.solved else solution
 
-    def _interior(self, convex: Convex, request: Request) -> Solution:
+    def _interior(self, convex: ConeProgram, request: Request) -> Solution:
         if not convex.cones.curved:
             solution = self._piqp.solve(convex, request)
             if solution.outcome is Outcome.SOLVED or time.perf_counter() > request.deadline:

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from biconvex.arrays import Array, ranges, with_data
-from biconvex.cones import Kind
-from biconvex.solvers.convex import Backend, Convex, Request, Solution
+from biconvex.base.arrays import Array, ranges, with_data
+from biconvex.base.cones import Kind
+from biconvex.solvers.interface import Backend, ConeProgram, Request, Solution
 
 
 class Balanced(Backend):
     """Wraps a solver. Only cones whose first two rows have the same pattern are rescaled."""
 
-    def __init__(self, inner: Backend, template: Convex) -> None:
+    def __init__(self, inner: Backend, template: ConeProgram) -> None:
         self._inner, self.name, self.takes_indefinite = inner, inner.name, inner.takes_indefinite
         A, cones = template.A, template.cones
         rows, lengths = cones.bounds[:-1][(cones.kind == Kind.SOC) & (cones.dim > 2)], np.diff(A.indptr)
@@ -30,7 +30,7 @@ class Balanced(Backend):
     def reset(self) -> None:
         self._inner.reset()
 
-    def solve(self, convex: Convex, request: Request) -> Solution:
+    def solve(self, convex: ConeProgram, request: Request) -> Solution:
         if not len(self._rows):
             return self._inner.solve(convex, request)
         k, rows = self._ratios(convex), (self._rows, self._rows + 1)
@@ -44,7 +44,7 @@ class Balanced(Backend):
             else solution
         )
 
-    def _ratios(self, convex: Convex) -> Array:
+    def _ratios(self, convex: ConeProgram) -> Array:
         """√(u / v), with each side as large as a typical step or the rest of the cone can make it."""
         A, b, rows = convex.A, convex.b, self._rows
         heads = b[rows] ** 2 + b[rows + 1] ** 2

@@ -6,12 +6,12 @@ from typing import Any
 
 import cvxpy as cp
 
-from biconvex.errors import OptionError, unknown
+from biconvex.base.errors import OptionError, unknown
 from biconvex.solvers.automatic import Automatic
 from biconvex.solvers.balance import Balanced
 from biconvex.solvers.clarabel import Clarabel
-from biconvex.solvers.convex import Backend, Convex
 from biconvex.solvers.generic import Generic
+from biconvex.solvers.interface import Backend, ConeProgram
 from biconvex.solvers.osqp import Osqp
 from biconvex.solvers.piqp import Piqp
 
@@ -41,13 +41,13 @@ class Solver:
         object.__setattr__(self, "settings", tuple(sorted(settings.items())))
 
 
-def backend(solver: Solver | None, template: Convex) -> Backend:
+def backend(solver: Solver | None, template: ConeProgram) -> Backend:
     """A solver that is set up for problems with the pattern of `template`."""
     chosen = _named(solver, template)
     return Balanced(chosen, template) if template.cones.curved else chosen
 
 
-def _named(solver: Solver | None, template: Convex) -> Backend:
+def _named(solver: Solver | None, template: ConeProgram) -> Backend:
     if solver is None:
         return Automatic(template)
     if solver.name not in KEPT:

@@ -6,10 +6,10 @@ from typing import Any
 import clarabel
 import numpy as np
 
-from biconvex.arrays import Array, row_numbers
-from biconvex.cones import Cones, Kind, side_of
-from biconvex.errors import unknown
-from biconvex.solvers.convex import Backend, ByColumns, Convex, Outcome, Request, Solution
+from biconvex.base.arrays import Array, row_numbers
+from biconvex.base.cones import Cones, Kind, side_of
+from biconvex.base.errors import unknown
+from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution
 
 DEFAULTS = {
     **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11),
@@ -33,35 +33,35 @@ OUTCOMES = {
 class Clarabel(Backend):
     name = "CLARABEL"
 
-    def __init__(self, template: Convex, settings: Mapping[str, Any]) -> None:
+    def __init__(self, template: ConeProgram, settings: Mapping[str, Any]) -> None:
         self._given = settings
         self._P, self._A = ByColumns(template.P, upper=True), ByColumns(template.A)
         self._rows_P, self._rows_A = row_numbers(template.P), row_numbers(template.A)
         self._cones = _cones(template.cones)
         self._solver = self._fresh(template, self._settings(Request(), KEPT))
 
-    def solve(self, convex: Convex, request: Request) -> Solution:
+    def solve(self, convex: ConeProgram, request: Request) -> Solution:
         """Tries the problem scaled by its typical sizes. If that fails, Clarabel scales it afresh."""
-        stiffness = convex.stiffness(convex.P.diagonal(), 1.0)
-        columns = np.sqrt(convex.worth / stiffness)
-        rows = 1 / np.sqrt(convex.worth * convex.compliance(stiffness))
+        diagonal = convex.hessian_diagonal(convex.P.diagonal(), 1.0)
+        columns = np.sqrt(convex.cost_scale / diagonal)
+        rows = 1 / np.sqrt(convex.cost_scale * convex.schur_diagonal(diagonal))
         self._solver.update(
             P=self._P.of(
-                convex.P.data * columns[self._rows_P] * columns[convex.P.indices] / convex.worth
+                convex.P.data * columns[self._rows_P] * columns[convex.P.indices] / convex.cost_scale
             ).data,
-            q=convex.q * columns / convex.worth,
+            q=convex.q * columns / convex.cost_scale,
             A=self._A.of(-convex.A.data * rows[self._rows_A] * columns[convex.A.indices]).data,
             b=convex.b * rows,
             settings=self._settings(request, KEPT),
         )
-        solution = _read(convex, self._solver.solve(), columns, rows * convex.worth)
+        solution = _read(convex, self._solver.solve(), columns, rows * convex.cost_scale)
         for changes in ({}, USUAL):
             if solution.outcome is Outcome.FAILED:
                 fresh = self._fresh(convex, self._settings(request, changes))
                 solution = _read(convex, fresh.solve(), 1.0, 1.0)
         return solution
 
-    def _fresh(self, convex: Convex, settings: Any) -> Any:
+    def _fresh(self, convex: ConeProgram, settings: Any) -> Any:
         P, A = self._P.of(convex.P.data), self._A.of(-convex.A.data)
         return clarabel.DefaultSolver(P, convex.q, A, convex.b, self._cones, settings)
 
@@ -75,7 +75,7 @@ class Clarabel(Backend):
         return settings
 
 
-def _read(convex: Convex, result: Any, columns: Array | float, rows: Array | float) -> Solution:
+def _read(convex: ConeProgram, result: Any, columns: Array | float, rows: Array | float) -> Solution:
     outcome = OUTCOMES.get(str(result.status), Outcome.FAILED)
     detail = f"Clarabel ended with {result.status}"
     step, multipliers = np.array(result.x) * columns, np.array(result.z) * rows

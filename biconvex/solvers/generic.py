@@ -7,10 +7,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from biconvex.arrays import flat
-from biconvex.cones import Cones, Kind, side_of, unpack
-from biconvex.errors import OptionError
-from biconvex.solvers.convex import Backend, Convex, Outcome, Request, Solution
+from biconvex.base.arrays import flat
+from biconvex.base.cones import Cones, Kind, side_of, unpack
+from biconvex.base.errors import OptionError
+from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution
 
 OUTCOMES = {
     cp.OPTIMAL: Outcome.SOLVED,
@@ -26,7 +26,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 class Generic(Backend):
-    def __init__(self, template: Convex, settings: Mapping[str, Any], name: str) -> None:
+    def __init__(self, template: ConeProgram, settings: Mapping[str, Any], name: str) -> None:
         self.name, self._settings = name, {**DEFAULTS.get(name, {}), **settings}
         try:
             _posed(template)[0].get_problem_data(name)
@@ -36,7 +36,7 @@ class Generic(Backend):
                 "`explain()` lists. Leave `solver` out, or choose another."
             ) from error
 
-    def solve(self, convex: Convex, request: Request) -> Solution:
+    def solve(self, convex: ConeProgram, request: Request) -> Solution:
         problem, step = _posed(convex)
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -52,14 +52,17 @@ class Generic(Backend):
         if outcome is not Outcome.SOLVED:
             return Solution(outcome, detail=detail)
         dual = problem.constraints[0].dual_value if len(convex.b) else None
-        multipliers = np.zeros(len(convex.b)) if dual is None else flat(dual) * convex.worth
+        multipliers = np.zeros(len(convex.b)) if dual is None else flat(dual) * convex.cost_scale
         return Solution(outcome, step.value, convex.cones.as_multipliers(multipliers), detail)
 
 
-def _posed(convex: Convex) -> tuple[cp.Problem, cp.Variable]:
+def _posed(convex: ConeProgram) -> tuple[cp.Problem, cp.Variable]:
     """With the rows as a variable, one equality carries the multipliers of every cone."""
     step, rows = cp.Variable(len(convex.q)), cp.Variable(len(convex.b))
-    cost = cp.quad_form(step, convex.P / (2 * convex.worth), assume_PSD=True) + convex.q / convex.worth @ step
+    cost = (
+        cp.quad_form(step, convex.P / (2 * convex.cost_scale), assume_PSD=True)
+        + convex.q / convex.cost_scale @ step
+    )
     constraints = [rows == convex.A @ step + convex.b, *_memberships(rows, convex.cones)] if rows.size else []
     return cp.Problem(cp.Minimize(cost), constraints), step
 

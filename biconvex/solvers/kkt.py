@@ -13,8 +13,8 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, joined, pairs, pattern, ranges, row_numbers, transposed
-from biconvex.solvers.convex import Convex
+from biconvex.base.arrays import Array, joined, pairs, pattern, ranges, row_numbers, transposed
+from biconvex.solvers.interface import ConeProgram
 
 LONGEST_FOLDED = 12
 MOST_FOLDED_ENTRIES = 20_000_000
@@ -24,7 +24,7 @@ LARGEST_CONE = 300
 class KKT:
     """W is block diagonal, with a block for each cone. Its entries come as one vector, block by block."""
 
-    def __init__(self, template: Convex) -> None:
+    def __init__(self, template: ConeProgram) -> None:
         P, A = template.P, template.A
         self._n = n = P.shape[0]
         lengths, explicit = np.diff(A.indptr), _explicit(template)
@@ -60,12 +60,12 @@ class KKT:
         self._factors.update(self._identity(), upper=True)
 
     @staticmethod
-    def fits(template: Convex) -> bool:
+    def fits(template: ConeProgram) -> bool:
         cones = template.cones
         entries = cones.total(np.diff(template.A.indptr) * ~_explicit(template)).astype(float)
         return cones.dim.max(initial=0) <= LARGEST_CONE and entries @ entries <= MOST_FOLDED_ENTRIES
 
-    def load(self, convex: Convex, regularisation: Array) -> None:
+    def load(self, convex: ConeProgram, regularisation: Array) -> None:
         self._A = convex.A
         self._loaded[self._at_P] = convex.P.data[self._in_P]
         self._loaded[self._at_E] = convex.A.data[self._in_E]
@@ -98,7 +98,7 @@ class KKT:
         return int(np.count_nonzero(self._factors.factors()[1] > 0)) == self._n
 
 
-def _explicit(template: Convex) -> Array:
+def _explicit(template: ConeProgram) -> Array:
     """Whether each row is in E."""
     explicit = np.diff(template.A.indptr) > LONGEST_FOLDED
     explicit[: template.cones.equalities] = True
@@ -115,7 +115,7 @@ class _Folding:
         places: the row and the column of each shared pair.
     """
 
-    def __init__(self, template: Convex, explicit: Array) -> None:
+    def __init__(self, template: ConeProgram, explicit: Array) -> None:
         A, cones = template.A, template.cones
         lengths, dims = np.diff(A.indptr) * ~explicit, cones.spread(cones.dim)
         i, j = np.repeat(np.arange(len(dims)), dims), ranges(cones.spread(cones.bounds[:-1]), dims)

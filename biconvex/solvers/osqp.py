@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import osqp
 
-from biconvex.errors import OptionError
-from biconvex.solvers.convex import Backend, ByColumns, Convex, Outcome, Request, Solution
+from biconvex.base.errors import OptionError
+from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution
 
 DEFAULTS = {
     "eps_abs": 1e-9,
@@ -29,7 +29,7 @@ NEARLY = 1e-3
 class Osqp(Backend):
     name = "OSQP"
 
-    def __init__(self, template: Convex, settings: Mapping[str, Any]) -> None:
+    def __init__(self, template: ConeProgram, settings: Mapping[str, Any]) -> None:
         self._settings = {**DEFAULTS, **settings}
         self._P, self._A = ByColumns(template.P, upper=True), ByColumns(template.A)
         self._solver: osqp.OSQP | None = None
@@ -41,13 +41,13 @@ class Osqp(Backend):
     def reset(self) -> None:
         self._solver = None  # it keeps the scaling of its first problem, and the step size of its last
 
-    def _set_up(self, convex: Convex) -> osqp.OSQP:
+    def _set_up(self, convex: ConeProgram) -> osqp.OSQP:
         solver = osqp.OSQP()
         P, A = self._P.of(convex.P.data).copy(), self._A.of(convex.A.data).copy()
         solver.setup(P, convex.q, A, **_bounds(convex), **self._settings)
         return solver
 
-    def solve(self, convex: Convex, request: Request) -> Solution:
+    def solve(self, convex: ConeProgram, request: Request) -> Solution:
         if self._solver is None:
             self._solver = self._set_up(convex)
         else:
@@ -71,7 +71,7 @@ class Osqp(Backend):
         return Solution(outcome, result.x.copy(), multipliers, f"OSQP ended with '{info.status}'")
 
 
-def _bounds(convex: Convex) -> dict[str, Any]:
+def _bounds(convex: ConeProgram) -> dict[str, Any]:
     return {
         "l": -convex.b,
         "u": np.where(np.arange(len(convex.b)) < convex.cones.equalities, -convex.b, np.inf),

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import piqp
 
-from biconvex.errors import unknown
-from biconvex.solvers.convex import Backend, ByColumns, Convex, Outcome, Request, Solution
+from biconvex.base.errors import unknown
+from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution
 
 DEFAULTS = {"eps_abs": 1e-10, "eps_rel": 1e-11, "eps_duality_gap_abs": 1e-10, "eps_duality_gap_rel": 1e-10}
 OUTCOMES = {
@@ -22,7 +22,7 @@ NEARLY = 1e-7
 class Piqp(Backend):
     name = "PIQP"
 
-    def __init__(self, template: Convex, settings: Mapping[str, Any]) -> None:
+    def __init__(self, template: ConeProgram, settings: Mapping[str, Any]) -> None:
         self._solver, self._split = piqp.SparseSolver(), template.cones.equalities
         for key, value in {**DEFAULTS, "max_iter": 100, **settings}.items():
             if not hasattr(self._solver.settings, key):
@@ -39,10 +39,10 @@ class Piqp(Backend):
             self._solver.setup(**self._data(self._template))
         self._used = False
 
-    def _data(self, convex: Convex) -> dict[str, Any]:
+    def _data(self, convex: ConeProgram) -> dict[str, Any]:
         return {
-            "P": self._P.of(convex.P.data / convex.worth),
-            "c": convex.q / convex.worth,
+            "P": self._P.of(convex.P.data / convex.cost_scale),
+            "c": convex.q / convex.cost_scale,
             "A": self._A.of(convex.A.data),
             "b": -convex.b[: self._split],
             "G": self._G.of(convex.A.data),
@@ -50,7 +50,7 @@ class Piqp(Backend):
             "h_u": np.full(len(convex.b) - self._split, np.inf),
         }
 
-    def solve(self, convex: Convex, request: Request) -> Solution:
+    def solve(self, convex: ConeProgram, request: Request) -> Solution:
         self._used = True
         self._solver.update(**self._data(convex))
         status, result = self._solver.solve(), self._solver.result
@@ -59,5 +59,5 @@ class Piqp(Backend):
             residual < NEARLY for residual in (info.primal_res, info.dual_res_rel, info.duality_gap_rel)
         ):
             outcome = Outcome.SOLVED
-        multipliers = convex.worth * np.concatenate([-result.y, result.z_l])
+        multipliers = convex.cost_scale * np.concatenate([-result.y, result.z_l])
         return Solution(outcome, result.x.copy(), multipliers, f"PIQP ended with {status.name}")

@@ -1,11 +1,39 @@
-"""A history as a printed table, and as a plot."""
+"""The steps of a solve, as a printed table and as a plot."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from biconvex.result import Step
-
 HEADER = f"{'iteration':>9}  {'block':<14} {'cost':>15} {'violation':>10} {'step':>10} {'ms':>8}"
+
+
+@dataclass(frozen=True)
+class Step:
+    """One block step or joint step.
+
+    Attributes:
+        iteration: the sweep or joint step that it belongs to, from 0.
+        block: the block's name, or "joint".
+        cost, violation: the objective and the worst violation after the step.
+        step: the Euclidean length of the change in the variables.
+        time, solver_time: the seconds that this step took, and the part of them inside the convex solver.
+    """
+
+    iteration: int
+    block: str
+    cost: float
+    violation: float
+    step: float
+    time: float
+    solver_time: float
+
+
+class History(tuple[Step, ...]):
+    """The steps of a solve, in order."""
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the cost, and the violation and step length on a log axis. Returns the Matplotlib axes."""
+        return plot_history(self, ax)
 
 
 def table_row(step: Step) -> str:

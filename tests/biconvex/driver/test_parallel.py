@@ -13,8 +13,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from biconvex import parallel
-from biconvex.errors import OptionError
-from biconvex.parallel import WorkerError, run_parallel
+from biconvex.base.errors import OptionError
+from biconvex.driver.parallel import WorkerError, run_parallel
 
 # The functions that workers run are closures or lambdas, which travel by value.
 
@@ -114,7 +114,7 @@ def test_closing_the_generator_cancels_waiting_dask_tasks(client, tmp_path):
 
 SCRIPT = """
 import os, pathlib, time
-from biconvex.parallel import run_parallel
+from biconvex.driver.parallel import run_parallel
 try:
     list(run_parallel(lambda _: pathlib.Path(str(os.getpid())).touch() or time.sleep(600), range(4), 2))
 except KeyboardInterrupt:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from biconvex.analysis.partition import JOINT, infer
-from biconvex.analysis.trees import is_product
-from biconvex.arrays import Array
-from biconvex.blocks import Block, Consensus, Proximal
+from biconvex.base.arrays import Array
 from biconvex.compiler.lifted import Lifted
 from biconvex.compiler.program import Program, compile_program
 from biconvex.compiler.scopes import scope_of
 from biconvex.methods.workspace import Workspace
+from biconvex.modelling.blocks import Block, Consensus, Proximal
+from biconvex.modelling.partition import JOINT, infer
+from biconvex.modelling.trees import is_product
 
 
 def assemble(

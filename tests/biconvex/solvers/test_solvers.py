@@ -7,7 +7,7 @@ import pytest
 import biconvex as bc
 from benchmarks.known_problems import damped_oscillator
 from biconvex.solvers.automatic import Automatic
-from biconvex.solvers.convex import Outcome, Solution
+from biconvex.solvers.interface import Outcome, Solution
 
 
 @pytest.mark.parametrize("solver", ["PIQP", "osqp", "CLARABEL", "SCS", "HIGHS"])

@@ -9,7 +9,7 @@ import cvxpy as cp
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.atom import Atom
 
-from biconvex.arrays import Array, flat
+from biconvex.base.arrays import Array, flat
 
 # Atoms that are linear in each of their two arguments. `cp.multiply` is a MulExpression.
 BILINEAR = (MulExpression, cp.kron, cp.conv, cp.convolve)

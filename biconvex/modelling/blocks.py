@@ -7,8 +7,8 @@ from typing import Any
 
 import cvxpy as cp
 
-from biconvex.analysis.trees import quote
-from biconvex.errors import NotBiconvexError, OptionError, require_number
+from biconvex.base.errors import NotBiconvexError, OptionError, require_number
+from biconvex.modelling.trees import quote
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from cvxpy.atoms.atom import Atom
 from cvxpy.constraints import Inequality, NonNeg, NonPos
 from cvxpy.expressions.leaf import Leaf
 
-from biconvex.analysis.trees import BILINEAR, names, quote
-from biconvex.blocks import Block
-from biconvex.errors import NotBiconvexError
+from biconvex.base.errors import NotBiconvexError
+from biconvex.modelling.blocks import Block
+from biconvex.modelling.trees import BILINEAR, names, quote
 
 
 class Curvature(Flag):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import cvxpy as cp
 
-from biconvex.analysis.trees import names, quote
-from biconvex.blocks import Block
-from biconvex.cones import Kind
-from biconvex.methods.stage import Stage
+from biconvex.base.cones import Kind
+from biconvex.methods.local_model import StepSolver
 from biconvex.methods.workspace import Workspace
+from biconvex.modelling.blocks import Block
+from biconvex.modelling.trees import names, quote
 from biconvex.solvers.choice import Solver
 
 CONES = {
@@ -49,16 +49,16 @@ def explain(
             f"  held:    {held or 'nothing'}",
         ]
         lines += [f"  omits:   {quote(constraint, 60)}" for constraint in block.omit]
-        lines += _described(space.stage(scope, solver))
+        lines += _described(space.step_solver(scope, solver))
     lines += ["Joint step", "  free:    every variable, with the products linearised"]
-    return Explanation("\n".join([*lines, *_described(space.stage(space.everything, solver))]))
+    return Explanation("\n".join([*lines, *_described(space.step_solver(space.everything, solver))]))
 
 
-def _described(stage: Stage) -> list[str]:
-    sub = stage.subproblem
+def _described(step_solver: StepSolver) -> list[str]:
+    sub = step_solver.subproblem
     counts = sorted(Counter(map(Kind, sub.cones.kind.tolist())).items())
     sizes = [f"{sub.size:,} variable{'s' * (sub.size != 1)}"]
     sizes += [f"{count:,} {CONES[kind][count != 1]}" for kind, count in counts]
-    polyhedral = "QP" if stage.curvature.any() else "LP, and a QP with its proximal term"
+    polyhedral = "QP" if step_solver.curvature.any() else "LP, and a QP with its proximal term"
     kind = CLASSES.get(counts[-1][0], polyhedral) if counts else polyhedral
-    return [f"  size:    {', '.join(sizes)}", f"  class:   {kind}", f"  solver:  {stage.backend.name}"]
+    return [f"  size:    {', '.join(sizes)}", f"  class:   {kind}", f"  solver:  {step_solver.backend.name}"]

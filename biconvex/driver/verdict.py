@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from biconvex.analysis.trees import quote, values_of
 from biconvex.compiler.program import Program
-from biconvex.methods.attempt import Ending
-from biconvex.options import Options
-from biconvex.result import Result, Status, Stopped
+from biconvex.methods.attempt import Termination
+from biconvex.methods.options import Options
+from biconvex.modelling.trees import quote, values_of
+from biconvex.results.result import Result, Status, Stopped
 
 WHY = {
     Stopped.TOLERANCE: "The stopping rule was met.",
@@ -24,9 +24,9 @@ WHY = {
 }
 
 
-def judge(program: Program, objective: cp.Expression, options: Options, ending: Ending) -> Result:
+def judge(program: Program, objective: cp.Expression, options: Options, termination: Termination) -> Result:
     """Leaves the variables at the point where the run ended."""
-    program.write(ending.z)
+    program.write(termination.z)
     value, violations = _evaluate(program, objective)
     violation = max((amount for _, amount in violations), default=0.0)
     violated = sorted(
@@ -34,24 +34,26 @@ def judge(program: Program, objective: cp.Expression, options: Options, ending: 
     )
     if violated or not math.isfinite(value):
         status = Status.INFEASIBLE
-    elif ending.unbounded:
+    elif termination.unbounded:
         status = Status.UNBOUNDED
     else:
-        status = Status.CONVERGED if ending.stationarity <= options.tolerance else Status.FEASIBLE
-    proved = ending.proved and status is (Status.UNBOUNDED if ending.unbounded else Status.INFEASIBLE)
+        status = Status.CONVERGED if termination.stationarity <= options.tolerance else Status.FEASIBLE
+    proved = termination.proved and status is (
+        Status.UNBOUNDED if termination.unbounded else Status.INFEASIBLE
+    )
     return Result(
         status=status,
         value=value,
         violation=violation,
-        stationarity=ending.stationarity,
-        stopped=ending.stopped,
+        stationarity=termination.stationarity,
+        stopped=termination.stopped,
         proved=proved,
-        message=_message(status, proved, violated, ending),
-        history=ending.history,
+        message=_message(status, proved, violated, termination),
+        history=termination.history,
         violated=tuple(violated),
-        values={each.variable.id: each.decode(ending.z[columns]) for each, columns in program.variables},
-        time=ending.time,
-        solver_time=ending.solver_time,
+        values={each.variable.id: each.decode(termination.z[columns]) for each, columns in program.variables},
+        time=termination.time,
+        solver_time=termination.solver_time,
     )
 
 
@@ -77,18 +79,18 @@ def _evaluate(program: Program, objective: cp.Expression) -> tuple[float, list[t
 
 
 def _message(
-    status: Status, proved: bool, violated: list[tuple[cp.Constraint, float]], ending: Ending
+    status: Status, proved: bool, violated: list[tuple[cp.Constraint, float]], termination: Termination
 ) -> str:
-    why = f"{WHY[ending.stopped]} {ending.detail}".strip()
+    why = f"{WHY[termination.stopped]} {termination.detail}".strip()
     if status is Status.CONVERGED:
         return "The point is feasible and stationary." + (
-            "" if ending.stopped is Stopped.TOLERANCE else f" {why}"
+            "" if termination.stopped is Stopped.TOLERANCE else f" {why}"
         )
     if status is Status.FEASIBLE:
         return f"The point is feasible, but not shown to be stationary. {why}"
     if status is Status.UNBOUNDED:
         if proved:
-            return f"The objective is unbounded. {ending.detail}"
+            return f"The objective is unbounded. {termination.detail}"
         return "The objective kept improving at feasible points that grew without limit. That is not a proof."
     worst = "The objective is not defined at the point."
     if violated:

@@ -8,9 +8,9 @@ from typing import Any
 
 import cvxpy as cp
 
-from biconvex.analysis.trees import is_product, names, quote
-from biconvex.blocks import Block
-from biconvex.errors import NotBiconvexError
+from biconvex.base.errors import NotBiconvexError
+from biconvex.modelling.blocks import Block
+from biconvex.modelling.trees import is_product, names, quote
 
 JOINT = "joint"  # what the history calls a step in all variables
 

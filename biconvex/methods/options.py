@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cvxpy.settings import SOLVERS
 
-from biconvex.errors import OptionError, require_integer, require_number, unknown
+from biconvex.base.errors import OptionError, require_integer, require_number, unknown
 from biconvex.solvers.choice import Solver
 
 # Sweeps and joint steps, when `max_iterations` is left out.

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from biconvex.arrays import Array, joined
+from biconvex.base.arrays import Array, joined
 
 
 class Kind(IntEnum):

@@ -10,17 +10,17 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, largest, row_numbers, transposed, with_data
-from biconvex.cones import Cones
+from biconvex.base.arrays import Array, largest, row_numbers, transposed, with_data
+from biconvex.base.cones import Cones
 
 
 @dataclass(frozen=True, eq=False)
-class Convex:
+class ConeProgram:
     """Minimise ½ dᵀPd + qᵀd with Ad + b in `cones`. P is stored whole, with every entry of its diagonal.
 
     Attributes:
         scale: the typical size of each entry of d.
-        worth: the typical change of the cost over a step of that size.
+        cost_scale: the typical change of the cost over a step of that size.
     """
 
     P: sp.csr_array
@@ -29,33 +29,33 @@ class Convex:
     b: Array
     cones: Cones
     scale: Array
-    worth: float
+    cost_scale: float
 
     @cached_property
     def _squares(self) -> sp.csr_array:
         return with_data(self.A, self.A.data**2)
 
-    def stiffness(self, curvature: Array, least: float) -> Array:
-        """P's diagonal, `curvature`, raised to `least` times worth / scale².
+    def hessian_diagonal(self, curvature: Array, least: float) -> Array:
+        """P's diagonal, `curvature`, raised to `least` times cost_scale / scale².
 
         An entry with no curvature of its own also borrows some from those that it shares rows with.
         """
-        stiffness, flat = np.maximum(curvature, least * self.worth / self.scale**2), curvature <= 0
+        diagonal, flat = np.maximum(curvature, least * self.cost_scale / self.scale**2), curvature <= 0
         if flat.any() and not flat.all():
-            others = self._squares @ (~flat / stiffness)
+            others = self._squares @ (~flat / diagonal)
             borrowed = transposed(self._squares) @ (1 / np.where(others > 1e-200, others, np.inf))
             # A partner whose coefficient happens to be nearly zero must not make it rigid.
-            most = max(curvature.max(), self.worth)
-            stiffness[flat] = np.maximum(stiffness[flat], least * np.minimum(borrowed[flat], most))
-        return stiffness
+            most = max(curvature.max(), self.cost_scale)
+            diagonal[flat] = np.maximum(diagonal[flat], least * np.minimum(borrowed[flat], most))
+        return diagonal
 
-    def compliance(self, stiffness: Array) -> Array:
-        """For each row, how far a unit multiplier moves it when the entries of d have this stiffness.
+    def schur_diagonal(self, diagonal: Array) -> Array:
+        """For each row, how far a unit multiplier moves it when the entries of d have this diagonal.
 
         The rows of a cone share one value, so that dividing by it keeps the cone.
         """
-        result = self.cones.spread(self.cones.most(self._squares @ (1 / stiffness)))
-        return np.maximum(result, 1e-12 / max(self.worth, stiffness.max(initial=0.0)))
+        result = self.cones.spread(self.cones.most(self._squares @ (1 / diagonal)))
+        return np.maximum(result, 1e-12 / max(self.cost_scale, diagonal.max(initial=0.0)))
 
     def falls_along(self, ray: Array) -> bool:
         """Whether the cost falls without limit in this direction, and the cones are kept."""
@@ -64,7 +64,7 @@ class Convex:
         reach = self.cones.most(np.sqrt(self._squares @ self.scale**2))
         curving = largest(self.P @ ray * self.scale)
         return (
-            fall > 1e-9 * self.worth * size > 0
+            fall > 1e-9 * self.cost_scale * size > 0
             and curving <= 1e-6 * fall
             and all(rows <= 1e-7 * size * reach)
         )
@@ -120,7 +120,7 @@ class Backend(ABC):
     takes_indefinite = False
 
     @abstractmethod
-    def solve(self, convex: Convex, request: Request) -> Solution: ...
+    def solve(self, convex: ConeProgram, request: Request) -> Solution: ...
 
     def reset(self) -> None:  # noqa: B027
         """Forget what earlier solves taught, so that equal runs give equal results."""

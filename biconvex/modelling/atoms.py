@@ -5,8 +5,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from biconvex.arrays import selection
-from biconvex.errors import NotBiconvexError
+from biconvex.base.arrays import selection
+from biconvex.base.errors import NotBiconvexError
 
 # Multiplying a row (x, y, z) by these gives (y, z, x) and (z, x, y).
 _NEXT = np.roll(np.eye(3), 1, axis=0)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
 
 import cvxpy as cp
 
-from biconvex.arrays import Array
+from biconvex.base.arrays import Array
+from biconvex.results.history import History
 
 
 class Word(StrEnum):
@@ -32,37 +32,6 @@ class Stopped(Word):
     SOLVER_FAILURE = "solver_failure"
     STALLED = "stalled"
     DIVERGED = "diverged"
-
-
-@dataclass(frozen=True)
-class Step:
-    """One block step or joint step.
-
-    Attributes:
-        iteration: the sweep or joint step that it belongs to, from 0.
-        block: the block's name, or "joint".
-        cost, violation: the objective and the worst violation after the step.
-        step: the Euclidean length of the change in the variables.
-        time, solver_time: the seconds that this step took, and the part of them inside the convex solver.
-    """
-
-    iteration: int
-    block: str
-    cost: float
-    violation: float
-    step: float
-    time: float
-    solver_time: float
-
-
-class History(tuple[Step, ...]):
-    """The steps of a solve, in order."""
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the cost, and the violation and step length on a log axis. Returns the Matplotlib axes."""
-        from biconvex.display import plot_history
-
-        return plot_history(self, ax)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from biconvex.analysis.trees import quote
-from biconvex.arrays import Array, largest
-from biconvex.errors import OptionError
+from biconvex.base.arrays import Array, largest
+from biconvex.base.errors import OptionError
 from biconvex.methods.run import Start
 from biconvex.methods.workspace import Workspace
+from biconvex.modelling.trees import quote
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,9 @@ class Starts:
         if changed:
             multipliers = self._saved_multipliers() if warm_start else None
         multiplied = {
-            i for i, (_, columns) in enumerate(self._variables) if self._space.everything.pulled[columns[0]]
+            i
+            for i, (_, columns) in enumerate(self._variables)
+            if self._space.everything.regularised[columns[0]]
         }
         kept = {} if multiplied <= self._given.keys() else self._given
         starts = []

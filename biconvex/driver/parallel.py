@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from biconvex.errors import BiconvexError, OptionError
+from biconvex.base.errors import BiconvexError, OptionError
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.arrays import Array, largest, with_data
+from biconvex.base.arrays import Array, largest, with_data
 from biconvex.compiler.program import Point, Program
 from biconvex.compiler.subproblem import Subproblem
 from biconvex.methods.penalty import Penalty
 from biconvex.solvers.choice import Solver, backend
-from biconvex.solvers.convex import Convex
+from biconvex.solvers.interface import ConeProgram
 
 
 def typical_sizes(program: Program, z: Array) -> Array:
@@ -24,7 +24,7 @@ def typical_sizes(program: Program, z: Array) -> Array:
     return np.maximum(sizes, 1.0, out=sizes)
 
 
-class Stage:
+class StepSolver:
     """The solver is kept from step to step, and from solve to solve."""
 
     def __init__(self, subproblem: Subproblem, solver: Solver | None) -> None:
@@ -32,50 +32,50 @@ class Stage:
         P, ones = with_data(sub.P, sub.P.data.copy()), np.ones(sub.size)
         P.data[sub.diagonal] += 1.0
         A = with_data(sub.pattern, np.ones(sub.pattern.nnz))
-        self.backend = backend(solver, Convex(P, ones, A, np.zeros(len(sub.rows)), sub.cones, ones, 1.0))
+        self.backend = backend(solver, ConeProgram(P, ones, A, np.zeros(len(sub.rows)), sub.cones, ones, 1.0))
         self.curvature = sub.P.data[sub.diagonal]
         self._looseness = np.sqrt(2 / np.maximum(self.curvature, 1e-200))
-        self.pulled = self.marks(sub.scope.pulled)
+        self.regularised = self.marks(sub.scope.regularised)
 
     def marks(self, columns: Array) -> Array:
         """A boolean vector over z as zeros and ones over the step."""
         sub = self.subproblem
         return np.concatenate([columns[sub.columns], np.zeros(len(sub.elastic))])
 
-    def at(self, point: Point) -> "Local":
+    def at(self, point: Point) -> "LocalModel":
         sub = self.subproblem
         scale = np.ones(sub.size)
         scale[: len(sub.columns)] = typical_sizes(sub.program, point.z)[sub.columns]
         # A variable that is far from zero, but that the cost holds closely, is not large.
         np.minimum(scale, np.maximum(self._looseness * math.sqrt(max(abs(point.cost), 1.0)), 1.0), out=scale)
-        return Local(self, point, sub.gradient(point), sub.jacobian(point), scale)
+        return LocalModel(self, point, sub.gradient(point), sub.jacobian(point), scale)
 
 
 @dataclass(frozen=True, eq=False)
-class Local:
-    """A stage's gradient, Jacobian and typical step at one point."""
+class LocalModel:
+    """A step solver's gradient, Jacobian and typical step at one point."""
 
-    stage: Stage
+    step_solver: StepSolver
     point: Point
     gradient: Array
     jacobian: sp.csr_array
     scale: Array
 
     @cached_property
-    def worth(self) -> float:
+    def cost_scale(self) -> float:
         """The typical change of the cost over a typical step."""
-        curving = 1e-6 * largest(self.stage.curvature * self.scale**2)
+        curving = 1e-6 * largest(self.step_solver.curvature * self.scale**2)
         return max(largest(self.gradient * self.scale), curving) or 1.0
 
     @cached_property
     def metric(self) -> Array:
         """A proximal weight for each entry that is, for the cost, neither heavy nor light."""
-        return self.worth / self.scale**2
+        return self.cost_scale / self.scale**2
 
     @cached_property
     def cone_sizes(self) -> Array:
         """For each cone of the program, how much a typical step changes it, or else how far off it is."""
-        sub = self.stage.subproblem
+        sub = self.step_solver.subproblem
         steps = self.scale * (np.arange(sub.size) < len(sub.columns))
         changes = sub.cones.most(with_data(self.jacobian, np.abs(self.jacobian.data)) @ steps)
         sizes = np.abs(self.point.excess)
@@ -87,12 +87,16 @@ class Local:
     @cached_property
     def relative_violation(self) -> float:
         """The worst violation over its cone's size: at most 1, which is as good as out of sight."""
-        return largest(self.stage.subproblem.program.cones.violation(self.point.excess) / self.cone_sizes)
+        return largest(
+            self.step_solver.subproblem.program.cones.violation(self.point.excess) / self.cone_sizes
+        )
 
-    def convex(self, proximal: Array, penalty: Penalty | None = None, prices: Array | None = None) -> Convex:
-        """The step's problem, with these proximal weights. With `prices` it has the Lagrangian's Hessian."""
-        sub, q, scale = self.stage.subproblem, self.gradient, self.scale
-        P = with_data(sub.P, sub.P.data.copy()) if prices is None else sub.hessian(prices)
+    def convex(
+        self, proximal: Array, penalty: Penalty | None = None, adjoints: Array | None = None
+    ) -> ConeProgram:
+        """The step's problem, with these proximal weights. `adjoints` give it the Lagrangian's Hessian."""
+        sub, q, scale = self.step_solver.subproblem, self.gradient, self.scale
+        P = with_data(sub.P, sub.P.data.copy()) if adjoints is None else sub.hessian(adjoints)
         P.data[sub.diagonal] += proximal
         if penalty is not None and len(sub.elastic):
             count = len(sub.columns)
@@ -100,5 +104,5 @@ class Local:
             q = np.concatenate([q[:count], penalty.y[sub.elastic]])
             scale = np.concatenate([scale[:count], self.cone_sizes[sub.elastic]])
         # Under a very heavy proximal term the cost itself is no longer what the solver must resolve.
-        worth = max(self.worth, 1e-8 * largest(proximal * scale**2))
-        return Convex(P, q, self.jacobian, self.point.rows[sub.rows], sub.cones, scale, worth)
+        cost_scale = max(self.cost_scale, 1e-8 * largest(proximal * scale**2))
+        return ConeProgram(P, q, self.jacobian, self.point.rows[sub.rows], sub.cones, scale, cost_scale)

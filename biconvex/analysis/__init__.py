@@ -1,1 +1,0 @@
-"""Which variables multiply each other, and whether each block is convex."""

@@ -1,0 +1,1 @@
+"""Errors, array helpers and convex cones."""

@@ -1,0 +1,1 @@
+"""Around the methods: setting a problem up, its starts, parallel runs and the final status."""

@@ -1,0 +1,1 @@
+"""What a model may say: atoms, blocks, and the rules that make each block convex."""
