@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from biconvex.base.arrays import Array
-from biconvex.methods.admm import admm
+from biconvex.methods.alternation.admm import admm
+from biconvex.methods.alternation.bcd import bcd
+from biconvex.methods.alternation.block_step import try_step
 from biconvex.methods.auto import auto
-from biconvex.methods.bcd import bcd
-from biconvex.methods.block_step import try_step
 from biconvex.methods.options import Options
 from biconvex.methods.proofs import prove_infeasible, prove_unbounded
 from biconvex.methods.run import HORIZON, Iterate, Observer, SolverRun, Start, Stop

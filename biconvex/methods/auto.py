@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from biconvex.methods.block_step import try_step
-from biconvex.methods.joint import joint_steps
+from biconvex.methods.alternation.block_step import try_step
+from biconvex.methods.joint.steps import joint_steps
 from biconvex.methods.local_model import typical_sizes
 from biconvex.methods.proofs import prove_infeasible
 from biconvex.methods.run import Iterate, SolverRun, Stop

@@ -6,11 +6,11 @@ from itertools import count
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
-from biconvex.methods.block_step import proximal_weights, relative_change, require_solved, take
+from biconvex.methods.alternation.block_step import proximal_weights, relative_change, require_solved, take
+from biconvex.methods.alternation.settling import Settling
 from biconvex.methods.penalty import Penalty
 from biconvex.methods.proofs import prove_infeasible
 from biconvex.methods.run import SolverRun, Stop
-from biconvex.methods.settling import Settling
 from biconvex.results.result import Stopped
 
 REVIEW = 5  # sweeps between changes of the penalty's weight

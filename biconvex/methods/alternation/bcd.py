@@ -5,10 +5,10 @@ from itertools import count
 import numpy as np
 
 from biconvex.base.arrays import Array, flat
-from biconvex.methods.block_step import block_step, relative_change
+from biconvex.methods.alternation.block_step import block_step, relative_change
+from biconvex.methods.alternation.settling import Settling
 from biconvex.methods.proofs import prove_infeasible
 from biconvex.methods.run import SolverRun, Stop
-from biconvex.methods.settling import Settling
 from biconvex.results.result import Stopped
 
 # Sweeps in which the violation does not fall by a tenth, before infeasibility is suspected or accepted.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
-from biconvex.methods.line_search import Trial
+from biconvex.methods.joint.line_search import Trial
 from biconvex.methods.local_model import LocalModel
 from biconvex.methods.penalty import Penalty, per_cone
 from biconvex.methods.run import Stop

@@ -13,8 +13,8 @@ import numpy as np
 
 from biconvex.base.arrays import Array, largest
 from biconvex.compiler.program import Point
-from biconvex.methods.elastic import Elastic
-from biconvex.methods.line_search import LineSearch, Trial
+from biconvex.methods.joint.elastic import Elastic
+from biconvex.methods.joint.line_search import LineSearch, Trial
 from biconvex.methods.proofs import prove_infeasible
 from biconvex.methods.run import Iterate, SolverRun, Stop
 from biconvex.methods.stationarity import measure

@@ -1,0 +1,1 @@
+"""Methods that move one block at a time."""

@@ -1,0 +1,1 @@
+"""Steps that move every variable at once."""
