@@ -1,5 +1,19 @@
 """Centroidal motion planning for legged robots: scenario → planner → plan.
 
+The folders are layers, and each imports only from those above it:
+
+    base/       errors, checked records, geometry and atomic files
+    shipped/    the scenarios that come with the package
+    scenario/   what is asked: the robot, its contacts, the reference and the weights
+    terrain/    terrains by name, and where a foot may stand
+    gaits/      shorthand: from gaits to contacts, footholds and a reference
+    files/      scenario files, ours and those of kino_dynamic_opt
+    model/      the equations, on a time grid
+    plans/      what is answered: the plan, its file, its table and its figure
+    planning/   the planner, the replanner and the diagnosis of a failure
+    batch/      many scenarios in parallel
+    cli/        the `centroidal` command
+
 Names load on first use, so that the command line starts quickly.
 """
 
@@ -7,73 +21,68 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from centroidal.atomic import atomic_write as atomic_write
-    from centroidal.batch import BatchEntry as BatchEntry
-    from centroidal.batch import solve_batch as solve_batch
-    from centroidal.errors import CentroidalError as CentroidalError
-    from centroidal.errors import PlanError as PlanError
-    from centroidal.errors import ScenarioError as ScenarioError
-    from centroidal.export import save_csv as save_csv
-    from centroidal.files import ScenarioWarning as ScenarioWarning
-    from centroidal.files import load_scenario as load_scenario
-    from centroidal.files import save_scenario as save_scenario
-    from centroidal.model import Model as Model
-    from centroidal.motions import Flat as Flat
-    from centroidal.motions import Phase as Phase
-    from centroidal.motions import Segment as Segment
-    from centroidal.motions import Slope as Slope
-    from centroidal.motions import Stairs as Stairs
-    from centroidal.motions import Stones as Stones
-    from centroidal.motions import build_scenario as build_scenario
-    from centroidal.plan import Plan as Plan
-    from centroidal.plan import Shortfall as Shortfall
-    from centroidal.plan_file import load_plan as load_plan
-    from centroidal.planner import Planner as Planner
-    from centroidal.plotting import plot_plan as plot_plan
-    from centroidal.reference import Reference as Reference
-    from centroidal.reference import sample_reference as sample_reference
-    from centroidal.replanner import Replan as Replan
-    from centroidal.replanner import Replanner as Replanner
-    from centroidal.replanner import State as State
-    from centroidal.scenario import Contact as Contact
-    from centroidal.scenario import Effector as Effector
-    from centroidal.scenario import ExternalForce as ExternalForce
-    from centroidal.scenario import Initial as Initial
-    from centroidal.scenario import LimbWeights as LimbWeights
-    from centroidal.scenario import Patch as Patch
-    from centroidal.scenario import Robot as Robot
-    from centroidal.scenario import Scenario as Scenario
-    from centroidal.scenario import ViaPoint as ViaPoint
-    from centroidal.scenario import Waypoint as Waypoint
-    from centroidal.scenario import Weights as Weights
+    from centroidal.base.atomic import atomic_write as atomic_write
+    from centroidal.base.errors import CentroidalError as CentroidalError
+    from centroidal.base.errors import PlanError as PlanError
+    from centroidal.base.errors import ScenarioError as ScenarioError
+    from centroidal.batch.folder import BatchEntry as BatchEntry
+    from centroidal.batch.solving import solve_batch as solve_batch
+    from centroidal.files.reading import ScenarioWarning as ScenarioWarning
+    from centroidal.files.reading import load_scenario as load_scenario
+    from centroidal.files.writing import save_scenario as save_scenario
+    from centroidal.gaits.expansion import build_scenario as build_scenario
+    from centroidal.gaits.segments import Phase as Phase
+    from centroidal.gaits.segments import Segment as Segment
+    from centroidal.model.equations import Model as Model
+    from centroidal.planning.planner import Planner as Planner
+    from centroidal.planning.replanner import Replan as Replan
+    from centroidal.planning.replanner import Replanner as Replanner
+    from centroidal.planning.replanner import State as State
+    from centroidal.plans.export import save_csv as save_csv
+    from centroidal.plans.loading import load_plan as load_plan
+    from centroidal.plans.plan import Plan as Plan
+    from centroidal.plans.plan import Shortfall as Shortfall
+    from centroidal.plans.plotting import plot_plan as plot_plan
+    from centroidal.scenario.parts import Contact as Contact
+    from centroidal.scenario.parts import ExternalForce as ExternalForce
+    from centroidal.scenario.parts import Initial as Initial
+    from centroidal.scenario.parts import Patch as Patch
+    from centroidal.scenario.parts import ViaPoint as ViaPoint
+    from centroidal.scenario.parts import Waypoint as Waypoint
+    from centroidal.scenario.reference import Reference as Reference
+    from centroidal.scenario.reference import sample_reference as sample_reference
+    from centroidal.scenario.robot import Effector as Effector
+    from centroidal.scenario.robot import LimbWeights as LimbWeights
+    from centroidal.scenario.robot import Robot as Robot
+    from centroidal.scenario.scenario import Scenario as Scenario
+    from centroidal.scenario.weights import Weights as Weights
+    from centroidal.terrain.named import Flat as Flat
+    from centroidal.terrain.named import Slope as Slope
+    from centroidal.terrain.named import Stairs as Stairs
+    from centroidal.terrain.named import Stones as Stones
 
 _EXPORTS = {
-    "atomic": ("atomic_write",),
-    "batch": ("BatchEntry", "solve_batch"),
-    "errors": ("CentroidalError", "PlanError", "ScenarioError"),
-    "export": ("save_csv",),
-    "files": ("ScenarioWarning", "load_scenario", "save_scenario"),
-    "model": ("Model",),
-    "motions": ("Flat", "Phase", "Segment", "Slope", "Stairs", "Stones", "build_scenario"),
-    "plan": ("Plan", "Shortfall"),
-    "plan_file": ("load_plan",),
-    "planner": ("Planner",),
-    "plotting": ("plot_plan",),
-    "reference": ("Reference", "sample_reference"),
-    "replanner": ("Replan", "Replanner", "State"),
-    "scenario": (
-        "Contact",
-        "Effector",
-        "ExternalForce",
-        "Initial",
-        "LimbWeights",
-        "Patch",
-        "Robot",
-        "Scenario",
-        "ViaPoint",
-        "Waypoint",
-        "Weights",
-    ),
+    "base.atomic": ("atomic_write",),
+    "base.errors": ("CentroidalError", "PlanError", "ScenarioError"),
+    "batch.folder": ("BatchEntry",),
+    "batch.solving": ("solve_batch",),
+    "files.reading": ("ScenarioWarning", "load_scenario"),
+    "files.writing": ("save_scenario",),
+    "gaits.expansion": ("build_scenario",),
+    "gaits.segments": ("Phase", "Segment"),
+    "model.equations": ("Model",),
+    "planning.planner": ("Planner",),
+    "planning.replanner": ("Replan", "Replanner", "State"),
+    "plans.export": ("save_csv",),
+    "plans.loading": ("load_plan",),
+    "plans.plan": ("Plan", "Shortfall"),
+    "plans.plotting": ("plot_plan",),
+    "scenario.parts": ("Contact", "ExternalForce", "Initial", "Patch", "ViaPoint", "Waypoint"),
+    "scenario.reference": ("Reference", "sample_reference"),
+    "scenario.robot": ("Effector", "LimbWeights", "Robot"),
+    "scenario.scenario": ("Scenario",),
+    "scenario.weights": ("Weights",),
+    "terrain.named": ("Flat", "Slope", "Stairs", "Stones"),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULE_OF)

@@ -4,7 +4,7 @@ import pytest
 
 import centroidal
 import solo12_sim
-from centroidal.scenarios import shipped
+from centroidal.shipped import shipped
 
 pytest.importorskip("pybullet")
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from centroidal.export import write_table
-from centroidal.plan import Plan
+from centroidal.plans.export import write_table
+from centroidal.plans.plan import Plan
 
 SUMMARY = "summary.csv"
 JOURNAL = ".journal.jsonl"

@@ -7,12 +7,12 @@ from importlib.metadata import version
 from typing import Any
 
 import biconvex as bc
+from centroidal.base.errors import CentroidalError
 from centroidal.batch.folder import BatchEntry
-from centroidal.errors import CentroidalError
 from centroidal.files.reading import parse_scenario
-from centroidal.plan import Plan
-from centroidal.planner import Planner
-from centroidal.scenario import Scenario
+from centroidal.planning.planner import Planner
+from centroidal.plans.plan import Plan
+from centroidal.scenario.scenario import Scenario
 
 _RELEASE = version("biconvex")
 
@@ -39,7 +39,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """An entry and its plan, if feasible. It is `final` if solving again would give the same."""
 
     entry: BatchEntry
@@ -60,17 +60,17 @@ class Job:
         """A digest of all that the plan depends on."""
         return hashlib.sha256(settings_digest + _as_bytes(self.scenario)).hexdigest()
 
-    def run(self) -> Outcome:
+    def run(self) -> JobResult:
         """Only Ctrl-C raises: whatever else goes wrong is this scenario's result."""
         try:
             return self._solve()
         except (CentroidalError, bc.OptionError) as error:
-            return Outcome(BatchEntry(self.name, "invalid", message=str(error)), final=False)
+            return JobResult(BatchEntry(self.name, "invalid", message=str(error)), final=False)
         except Exception as error:
             message = f"{type(error).__name__}: {error}"
-            return Outcome(BatchEntry(self.name, "error", message=message), final=False)
+            return JobResult(BatchEntry(self.name, "error", message=message), final=False)
 
-    def _solve(self) -> Outcome:
+    def _solve(self) -> JobResult:
         scenario, settings, notes = self.scenario, self.settings, list[str]()
         if isinstance(scenario, bytes):
             scenario, notes = parse_scenario(scenario, self.source, settings.encoding)
@@ -79,10 +79,10 @@ class Job:
             raise KeyboardInterrupt
         entry = BatchEntry(self.name, plan.status, violation=plan.violation, solve_time=plan.solve_time)
         if plan.feasible:
-            return Outcome(replace(entry, cost=plan.cost, message="; ".join(notes)), plan)
+            return JobResult(replace(entry, cost=plan.cost, message="; ".join(notes)), plan)
         timed_out = plan.stopped == "time_limit"
         causes = ["the time limit was reached"] if timed_out else plan.shortfalls[:3] or [plan.message]
-        return Outcome(replace(entry, message="; ".join(map(str, causes))), final=not timed_out)
+        return JobResult(replace(entry, message="; ".join(map(str, causes))), final=not timed_out)
 
 
 def _as_bytes(scenario: Scenario | bytes) -> bytes:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import takewhile
 from pathlib import Path
 
-from centroidal.errors import ScenarioError
-from centroidal.scenario import Scenario
+from centroidal.base.errors import ScenarioError
+from centroidal.scenario.scenario import Scenario
 
 Source = str | os.PathLike[str] | Scenario
 Sources = Source | Iterable[Source] | Mapping[str, Source]

@@ -7,16 +7,16 @@ from contextlib import closing
 from typing import Any
 
 import biconvex as bc
+from centroidal.base.errors import ScenarioError
 from centroidal.batch.folder import BatchEntry, Folder
-from centroidal.batch.job import Job, Outcome, Settings
+from centroidal.batch.job import Job, JobResult, Settings
 from centroidal.batch.naming import Sources, named
-from centroidal.errors import ScenarioError
 from centroidal.files.reading import read_source
 from centroidal.files.text import check_encoding
-from centroidal.plan import Plan
-from centroidal.plan_file import load_plan
-from centroidal.planner import Planner
-from centroidal.scenario import Scenario
+from centroidal.planning.planner import Planner
+from centroidal.plans.loading import load_plan
+from centroidal.plans.plan import Plan
+from centroidal.scenario.scenario import Scenario
 
 SUMMARY_SECONDS = 2.0
 _DIED = "the worker died each time it ran this scenario; the usual cause is too little memory"
@@ -104,10 +104,10 @@ def _results(
             yield store.store(outcome.entry, outcome.plan, question)
 
 
-def _outcomes(jobs: list[Job], workers: Any) -> Generator[Outcome, None, None]:
+def _outcomes(jobs: list[Job], workers: Any) -> Generator[JobResult, None, None]:
     try:
         with closing(bc.run_parallel(Job.run, jobs, workers)) as finished:
             yield from (outcome for _, outcome in finished)
     except bc.WorkerError as error:
         for index in error.indices:
-            yield Outcome(BatchEntry(jobs[index].name, "error", message=_DIED), final=False)
+            yield JobResult(BatchEntry(jobs[index].name, "error", message=_DIED), final=False)

@@ -8,7 +8,7 @@ from typing import Any
 
 import centroidal
 from centroidal.cli.terminal import BAD_INPUT, NO_PLAN, Progress, check_output, stop, tell
-from centroidal.scenarios import shipped
+from centroidal.shipped import shipped
 
 SHORTFALLS_SHOWN = 5
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from pathlib import Path
 from typing import Any
 
-from centroidal.scenarios import shipped
+from centroidal.shipped import shipped
 
 _ABOUT = """Plan the centre of mass, momentum, forces and footholds of a legged robot.
 

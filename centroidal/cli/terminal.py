@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn, Self
 
-from centroidal.errors import CentroidalError
+from centroidal.base.errors import CentroidalError
 
 NO_PLAN, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 # Work that is over sooner than this shows no progress, s.

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 from yaml import AliasEvent, MappingEndEvent, MappingStartEvent, ScalarEvent, SequenceEndEvent
 
-from centroidal.errors import KeyPath, ScenarioError, shorten
+from centroidal.base.errors import KeyPath, ScenarioError, shorten
 
 MAX_DEPTH = 32
 MAX_ALIASED = 1_000_000

@@ -14,10 +14,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from centroidal.errors import KeyPath, ScenarioError, shorten
-from centroidal.motions.places import under
-from centroidal.record import NonNegative, Number, Positive, Record, Vector, Weight3, suggest
-from centroidal.scenario import MAX_STEPS, ZERO, Scenario
+from centroidal.base.errors import KeyPath, ScenarioError, shorten, under
+from centroidal.base.record import ZERO, NonNegative, Number, Positive, Record, Vector, Weight3, suggest
+from centroidal.scenario.scenario import MAX_STEPS, Scenario
 
 SLOTS = ("rf", "lf", "rh", "lh")
 SECTIONS = ("initial_robot_configuration", "contact_plan", "planner_variables")

@@ -5,15 +5,15 @@ import re
 import warnings
 from pathlib import Path
 
-from centroidal.errors import KeyPath, ScenarioError, shorten
+from centroidal.base.errors import KeyPath, ScenarioError, shorten
+from centroidal.base.record import suggest
 from centroidal.files import kino_dynamic_opt
 from centroidal.files.document import Document, decimal_comma
-from centroidal.files.early import check_mapping, parse_warily
+from centroidal.files.limits import check_mapping, parse_within_limits
 from centroidal.files.text import decode, read_bytes
-from centroidal.motions.expansion import expand
-from centroidal.record import suggest
-from centroidal.scenario import Scenario
-from centroidal.scenarios import shipped
+from centroidal.gaits.expansion import expand
+from centroidal.scenario.scenario import Scenario
+from centroidal.shipped import shipped
 
 # Digits, a comma and digits, with no decimal point on either side.
 _COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[-+]?\d+,\d+(?:[eE][-+]?\d+)?(?![\w.])")
@@ -62,7 +62,7 @@ def parse_scenario(data: bytes, source: str, encoding: str | None = None) -> tup
     document, guess = Document(), None
     try:
         text, guess = decode(data, encoding)
-        document = parse_warily(text)
+        document = parse_within_limits(text)
         scenario, notes = _interpret(document)
     except ScenarioError as error:
         line = error.line or document.line_of(error.path)

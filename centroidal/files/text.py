@@ -5,7 +5,7 @@ import locale
 import unicodedata
 from pathlib import Path
 
-from centroidal.errors import ScenarioError
+from centroidal.base.errors import ScenarioError
 
 MAX_BYTES = 16 * 1024 * 1024
 

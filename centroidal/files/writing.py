@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from centroidal.arguments import expect
-from centroidal.atomic import atomic_write
-from centroidal.errors import ScenarioError
+from centroidal.base.arguments import expect
+from centroidal.base.atomic import atomic_write
+from centroidal.base.errors import ScenarioError
 from centroidal.files.text import MAX_BYTES
-from centroidal.scenario import Scenario
+from centroidal.scenario.scenario import Scenario
 
 # Text that YAML 1.1 and 1.2 both read as text without quotes.
 _PLAIN = re.compile(r"(?!(?:y|n|yes|no|on|off|true|false|null)$)[^\W\d]\w*", re.IGNORECASE)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from benchmarks import SCENARIOS
 from centroidal import Scenario, ScenarioError, ScenarioWarning, load_scenario, save_scenario
 from centroidal.files.reading import parse_scenario
-from centroidal.scenarios import shipped
+from centroidal.shipped import shipped
 
 HERE = Path(__file__).parent
 CLEAN = (HERE / "clean.yaml").read_text(encoding="utf-8")

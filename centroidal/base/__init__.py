@@ -1,0 +1,1 @@
+"""Errors, checked records, geometry and atomic files."""

@@ -1,0 +1,166 @@
+"""From shorthand to the explicit form."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from centroidal.base.errors import ScenarioError, shorten, under
+from centroidal.base.record import NonNegative, Positive, Record, suggest
+from centroidal.gaits.segments import Segment, Shorthand
+from centroidal.gaits.timeline import Timeline, lay_out
+from centroidal.scenario.legs import Legs, read_robot
+from centroidal.scenario.parts import Contact, Initial, Patch, Waypoint
+from centroidal.scenario.robot import Robot
+from centroidal.scenario.scenario import VERSION, Scenario
+from centroidal.scenario.weights import Weights
+from centroidal.terrain.named import Site, read_terrain
+
+
+class _Given(Record):
+    """The explicit keys on which the expansion of a motion depends."""
+
+    dt: Positive = 0.01
+    gravity: NonNegative = 9.81
+    reference: tuple[Waypoint, ...] = Field(default=(), fail_fast=True)
+    contacts: tuple[Contact, ...] = Field(default=(), fail_fast=True)
+    terrain: tuple[Patch, ...] = Field(default=(), fail_fast=True)
+
+
+def build_scenario(**keys: Any) -> Scenario:
+    """A scenario from the keys of a scenario file, shorthand or explicit.
+
+    Example:
+        build_scenario(robot="solo12", terrain=Stairs(height=0.05), motion=[Segment(gait="trot", ...)])
+
+    Raises:
+        ScenarioError: a key or a value is wrong, or a foot finds no surface.
+    """
+    return expand(keys)
+
+
+def expand(values: dict[str, Any]) -> Scenario:
+    """The scenario that a file's keys describe."""
+    version = values.get("version")
+    if isinstance(version, int | float) and version > VERSION:
+        # A newer file may have keys that we don't know, so let the schema refuse its version first.
+        return Scenario.from_dict({"version": min(version, 1e8)})
+    _check_keys(values)
+    explicit = {key: value for key, value in values.items() if key in Scenario.model_fields}
+    with under("robot"):
+        if "robot" not in values:
+            raise ScenarioError("is required")
+        robot = explicit["robot"] = read_robot(values["robot"])
+    if "motion" in values:
+        motion = Shorthand.from_dict({key: value for key, value in values.items() if key not in explicit})
+        explicit = {"friction": 0.6, "weights": {"defaults": True}} | explicit
+        explicit |= _perform(motion, robot, explicit)
+    weights = explicit.get("weights")
+    if isinstance(weights, dict) and "defaults" in weights:
+        explicit["weights"] = _with_defaults(weights, robot, "motion" in values)
+    return Scenario.from_dict(explicit)
+
+
+def check_known_keys(values: dict[str, Any]) -> None:
+    """Refuse a top-level key that is neither explicit nor shorthand."""
+    known = [*Scenario.model_fields, *Shorthand.model_fields]
+    for key in values:
+        if key in known:
+            continue
+        if key in Segment.model_fields:
+            raise ScenarioError("belongs to a segment, under 'motion'", (key,))
+        raise ScenarioError(f"unknown key; {suggest(key, known)}", (key,))
+
+
+def _check_keys(values: dict[str, Any]) -> None:
+    check_known_keys(values)
+    if "motion" in values and "duration" in values:
+        raise ScenarioError("is set by the motion; give it to a segment", ("duration",))
+    for key, value in values.items():
+        shorthand = key in Shorthand.model_fields or (
+            key == "terrain" and not isinstance(value, list | tuple)
+        )
+        if shorthand and "motion" not in values:
+            raise ScenarioError("is shorthand, which needs a 'motion'", (key,))
+
+
+def _with_defaults(weights: dict[str, Any], robot: Robot, motion: bool) -> dict[str, Any]:
+    given = {key: value for key, value in weights.items() if key != "defaults"}
+    if not isinstance(weights["defaults"], bool):
+        raise ScenarioError("must be true or false", ("weights", "defaults"))
+    if not weights["defaults"]:
+        return given
+    # An angle has no unit, so its weight is the same for a robot of any size.
+    upright = {"orientation": 100.0, "final_orientation": 100.0} if motion and robot.inertia else {}
+    return dict(Weights.for_robot(robot)) | upright | given
+
+
+def _perform(motion: Shorthand, robot: Robot, values: dict[str, Any]) -> dict[str, Any]:
+    """The explicit keys that a motion stands for, joined to those of them that the user gave."""
+    # These bring SciPy, which explicit files have no need to wait for.
+    from centroidal.gaits.body import as_waypoints, body_poses
+    from centroidal.gaits.footholds import as_contacts, place_feet, tidy
+
+    listed = isinstance(values.get("terrain"), list | tuple)
+    keys = [key for key in _Given.model_fields if key in values and (key != "terrain" or listed)]
+    given = _Given.from_dict({key: values[key] for key in keys})
+    legs = Legs.of(robot, _leg_names(motion, robot, given), motion.com_height)
+    initial = values.get("initial", {})
+    with under("initial"):
+        start = Initial.from_dict({"com": (0, 0, 0)} | initial if isinstance(initial, dict) else initial)
+    with under("motion"):
+        _check_pitch(motion, robot)
+        pose = np.array([*start.com[:2], start.orientation[2] if start.orientation else 0.0])
+        timeline = lay_out(motion.motion, legs, given.dt, pose)
+    with under("terrain"):
+        terrain = given.terrain or _named_terrain(values.get("terrain") or "flat", timeline, legs)
+    stances = place_feet(timeline, legs, terrain, motion)
+    poses = body_poses(timeline, stances, legs, motion, given.gravity)
+    waypoints = as_waypoints(poses, given.dt, orientation=robot.inertia is not None)
+    return {
+        "dt": given.dt,
+        "duration": round(len(timeline.down) * given.dt, 12),
+        "initial": {"com": tidy(poses[0, :3])} | dict(initial),
+        "reference": [*given.reference, *_without(waypoints, given.reference)],
+        "contacts": [*given.contacts, *as_contacts(stances, legs, given.dt, motion.leeway)],
+        "terrain": terrain,
+    }
+
+
+def _leg_names(motion: Shorthand, robot: Robot, given: _Given) -> tuple[str, ...]:
+    """The limbs that gaits move: those named, or else all that have no contacts of their own."""
+    own = {contact.effector for contact in given.contacts}
+    for index, name in enumerate(motion.legs or ()):
+        if name not in robot.effectors:
+            problem = f"the robot has no limb '{shorten(name)}'; {suggest(name, robot.effectors)}"
+            raise ScenarioError(problem, ("legs", index))
+        if name in own:
+            raise ScenarioError(f"{name} is also given contacts of its own", ("legs", index))
+    names = tuple(name for name in robot.effectors if name in (motion.legs or robot.effectors.keys() - own))
+    if not names:
+        raise ScenarioError("has no leg to move, since every limb is given its own contacts", ("motion",))
+    return names
+
+
+def _check_pitch(motion: Shorthand, robot: Robot) -> None:
+    for index, segment in enumerate(motion.motion):
+        if segment.pitch and robot.inertia is None:
+            raise ScenarioError("needs robot.inertia", (index, "pitch"))
+
+
+def _named_terrain(value: Any, timeline: Timeline, legs: Legs) -> tuple[Patch, ...]:
+    """A terrain that covers the path, with room to be pushed off it."""
+    border = abs(legs.feet).max() + legs.size
+    path = timeline.path[:, :2]
+    low, high = np.floor(10 * (path.min(axis=0) - border)), np.ceil(10 * (path.max(axis=0) + border))
+    x, y = (tuple(pair) for pair in (np.column_stack([low, high]) / 10).tolist())
+    return tuple(read_terrain(value).patches(Site(x, y, legs)))
+
+
+def _without(waypoints: list[dict[str, Any]], own: tuple[Waypoint, ...]) -> list[dict[str, Any]]:
+    """The waypoints less each quantity that the user's own waypoints give."""
+    taken = {key for point in own for key, value in point if value is not None and key != "time"}
+    if "orientation" in taken:
+        taken.add("yaw")
+    kept = [{key: value for key, value in point.items() if key not in taken} for point in waypoints]
+    return [point for point in kept if len(point) > 1]

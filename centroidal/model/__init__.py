@@ -1,0 +1,1 @@
+"""The equations of the centroidal problem, on a time grid."""

@@ -1,0 +1,248 @@
+"""Receding-horizon planning: the same model on a window that slides along the scenario."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from time import perf_counter
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+import biconvex as bc
+from centroidal.base.arguments import expect
+from centroidal.base.errors import ScenarioError
+from centroidal.model.equations import Model
+from centroidal.model.grid import STATES, Grid
+from centroidal.model.window import Parameters, window_layout
+from centroidal.planning.planner import named_solver
+from centroidal.planning.values import Values, carried_over, check_start, first_guess, to_plan
+from centroidal.plans.plan import Plan
+from centroidal.scenario.robot import limb_index
+from centroidal.scenario.scenario import MAX_STEPS, Scenario
+from centroidal.scenario.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What is measured of the robot, in SI units and the world frame.
+
+    Attributes:
+        com, linear_momentum, angular_momentum: (3,).
+        orientation: (3, 3), body to world; None to take it from the plan in force.
+        feet: for any of the limbs, the point (3,) at which it touches the surface. A limb counts only while
+            the scenario has it in contact.
+    """
+
+    com: ArrayLike
+    linear_momentum: ArrayLike = (0.0, 0.0, 0.0)
+    angular_momentum: ArrayLike = (0.0, 0.0, 0.0)
+    orientation: ArrayLike | None = None
+    feet: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Replan:
+    """The outcome of one replan.
+
+    Attributes:
+        ok: whether a new plan was found in time.
+        plan: the plan in force: the new one if `ok`, or else the one before, or None if there was none.
+        reason: why there is no new plan; empty if `ok`.
+        elapsed: the duration of the whole call, s.
+        iterations: the solver's steps.
+    """
+
+    ok: bool
+    plan: Plan | None
+    reason: str
+    elapsed: float
+    iterations: int
+
+
+class Replanner:
+    """Plans `horizon` seconds ahead from a measured state, again and again, with one compiled problem.
+
+    Args:
+        scenario: the whole motion. Beyond its end, the last contacts and the reference are held.
+        horizon: the length of the window, s. The scenario's final weights act at the window's end.
+        dt: the window's step, s; by default the scenario's.
+        start: a plan of the whole scenario. It is the first guess, and in force until a replan succeeds.
+
+    Attributes:
+        plan: the plan in force.
+    """
+
+    def __init__(
+        self, scenario: Scenario, horizon: float = 1.0, dt: float | None = None, start: Plan | None = None
+    ) -> None:
+        expect(scenario, Scenario)
+        self.scenario = scenario
+        dt = _positive("dt", scenario.dt if dt is None else dt)
+        if not 0.5 < _positive("horizon", horizon) / dt <= MAX_STEPS:
+            raise bc.OptionError(f"horizon must make 1 to {MAX_STEPS:,} steps of {dt:g} s, not {horizon:g} s")
+        self._schedule = Schedule(scenario)
+        if start is not None:
+            check_start(start, self._schedule.names)
+        self._start = start
+        self._layout = window_layout(self._schedule, dt, round(horizon / dt))
+        self.reset()
+        grid = self._window(0.0, State(scenario.initial.com))
+        self._parameters = Parameters(grid)
+        self._model = Model(grid, self._parameters)
+        first_guess(grid).write(self._model)
+        self._problem = self._model.problem()
+        self._problem.compile()
+
+    @property
+    def footholds(self) -> np.ndarray:
+        """(C, 3), for each of the scenario's contacts: where it was measured, or else last planned."""
+        return self._footholds[:-1].copy()
+
+    def reset(self) -> None:
+        """Forget every replan and measurement, to run the scenario again."""
+        self.plan = self._start if self._start is not None and self._start.feasible else None
+        self._footholds = self._schedule.position.copy()
+        self._multipliers: list[np.ndarray] = []
+        if self.plan is not None:
+            self._note_footholds(self.plan)
+
+    def replan(self, time: float, state: State, *, time_limit: float | None = None, **options: Any) -> Replan:
+        """Plan from `state` at `time` on the scenario's clock, starting from the plan in force.
+
+        `time_limit` is the budget for the whole call, s: a plan that comes later is not taken. `options` are
+        those of `biconvex.Problem.solve`, such as `max_iterations`.
+        """
+        began = perf_counter()
+        budget = math.inf if time_limit is None else _positive("time_limit", time_limit)
+        if not isinstance(time, Real) or not 0 <= time < math.inf:
+            raise ScenarioError(f"must be a finite number, zero or more, not {time!r}", ("time",))
+        if not isinstance(state, State):
+            raise ScenarioError(f"must be a State, not a {type(state).__name__}", ("state",))
+        grid = self._window(float(time), state)
+        self._parameters.update(grid)
+        self._guess(grid).write(self._model)
+        options = {"warm_start": self._shift_multipliers(float(time))} | options
+        if "solver" in options:
+            options["solver"] = named_solver(options["solver"])
+        if time_limit is not None:
+            options["time_limit"] = max(budget - (perf_counter() - began), 1e-9)
+        result = self._problem.solve(**options)
+        if result.stopped == "interrupted":
+            raise KeyboardInterrupt
+        plan = to_plan(self._model, grid, result)
+        reason = ""
+        if result.stopped == "time_limit" or perf_counter() - began > budget:
+            reason = f"ran out of its {1000 * budget:g} ms"
+        elif not plan.feasible:
+            why = (
+                "no motion from this state meets the limits"
+                if result.proved
+                else f"stopped: {result.stopped}"
+            )
+            reason = f"found no feasible plan ({why})"
+        else:
+            self.plan, self._multipliers = plan, self._read_multipliers()
+            moved = grid.movable[grid.contact]
+            self._footholds[grid.contact[moved]] = plan.position.reshape(-1, 3)[moved]
+        return Replan(not reason, self.plan, reason, perf_counter() - began, len(result.history))
+
+    def _note_footholds(self, plan: Plan) -> None:
+        """Take the movable footholds from a plan of the whole scenario."""
+        schedule = self._schedule
+        table = schedule.table(plan.time[0], plan.time[1] - plan.time[0], len(plan.active))
+        columns = [plan.effectors.index(name) for name in schedule.names]
+        known = schedule.movable[table] & plan.active[:, columns]
+        self._footholds[table[known]] = plan.position[:, columns][known]
+
+    def _window(self, time: float, state: State) -> Grid:
+        schedule, layout = self._schedule, self._layout
+        initial = np.array([_finite(getattr(state, key), (3,), key) for key in STATES])
+        orientation = self._orientation(time, state)
+        table = schedule.table(time, layout.dt, layout.steps, hold=True)
+        touched = schedule.start <= time + 1e-9
+        for limb, foot in self._feet(state).items():
+            if table[0, limb] >= 0 and touched[table[0, limb]]:
+                self._footholds[table[0, limb]] = foot
+        return Grid(
+            schedule=schedule,
+            layout=layout,
+            reference=schedule.curves.sample(time, layout.dt, layout.steps),
+            table=table,
+            initial=initial,
+            initial_orientation=orientation,
+            forces_before=self._forces_before(time),
+            footholds=np.where(touched[:, None], self._footholds, schedule.position),
+            movable=schedule.movable & ~touched,
+            planted=touched,
+        )
+
+    def _feet(self, state: State) -> dict[int, np.ndarray]:
+        if not isinstance(state.feet, Mapping):
+            raise ScenarioError("must be a mapping of limbs to points", ("state", "feet"))
+        return {
+            limb_index(name, self._schedule.names, ("state", "feet")): _finite(foot, (3,), "feet", name)
+            for name, foot in state.feet.items()
+        }
+
+    def _orientation(self, time: float, state: State) -> np.ndarray | None:
+        if state.orientation is not None:
+            matrix = _finite(state.orientation, (3, 3), "orientation")
+            if abs(matrix.T @ matrix - np.eye(3)).max() > 1e-2 or np.linalg.det(matrix) < 0:
+                raise ScenarioError("must be a rotation matrix", ("state", "orientation"))
+            return matrix
+        if self.plan is not None and self.plan.orientation is not None:
+            return self.plan.orientation[abs(self.plan.time - time).argmin()]
+        return self._schedule.initial_orientation if time == 0 else None
+
+    def _forces_before(self, time: float) -> np.ndarray:
+        """(E, 3), what the plan in force asked for just before `time`."""
+        plan, schedule = self.plan, self._schedule
+        if time == 0:
+            return schedule.initial_forces
+        if plan is None or not plan.time[0] <= time <= plan.time[-1]:
+            return np.full((len(schedule.names), 3), np.nan)
+        step = max(int(np.searchsorted(plan.time, time - 1e-9)) - 1, 0)
+        return plan.force[step, [plan.effectors.index(name) for name in schedule.names]]
+
+    def _guess(self, grid: Grid) -> Values:
+        """The plan in force, shifted in time."""
+        values = first_guess(grid) if self.plan is None else carried_over(self.plan, grid)
+        offsets = (self._footholds - self._schedule.position)[grid.slot_contact]
+        return replace(values, shift=grid.shifts(offsets))
+
+    def _read_multipliers(self) -> list[np.ndarray]:
+        """Those of the last solve, with the steps in order; none if its method gives none."""
+        constraints = self._model.stepwise
+        if constraints[0].dual_value is None:
+            return []
+        return [np.column_stack(c.dual_value) if isinstance(c, cp.SOC) else c.dual_value for c in constraints]
+
+    def _shift_multipliers(self, time: float) -> bool:
+        """Give the constraints the multipliers of the plan in force, shifted. False if it has none of use."""
+        steps = self._layout.steps
+        gone = -1 if self.plan is None else round((time - self.plan.time[0]) / self._layout.dt)
+        if not self._multipliers or not 0 <= gone < steps:
+            return False
+        source = np.minimum(np.arange(steps) + gone, steps - 1)
+        for constraint, dual in zip(self._model.stepwise, self._multipliers, strict=True):
+            constraint.save_dual_value(dual.reshape(steps, -1)[source].reshape(dual.shape))
+        return True
+
+
+def _finite(value: ArrayLike, shape: tuple[int, ...], *path: str) -> np.ndarray:
+    try:
+        array = np.array(value, float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise ScenarioError(f"must be {'×'.join(map(str, shape))} finite numbers", ("state", *path))
+    return array
+
+
+def _positive(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise bc.OptionError(f"{name} must be a positive number of seconds, not {value!r}")
+    return float(value)

@@ -1,0 +1,1 @@
+"""What is answered: the plan, its file, its table and its figure."""

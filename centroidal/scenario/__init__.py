@@ -1,0 +1,1 @@
+"""What is asked: the robot, its contacts, the reference and the weights."""

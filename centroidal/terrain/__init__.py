@@ -1,0 +1,1 @@
+"""Terrains by name, and where on any terrain a foot may stand."""
