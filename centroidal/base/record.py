@@ -53,7 +53,7 @@ class Record(BaseModel):
         try:
             super().__init__(**values)
         except ValidationError as error:
-            raise _translate(error, type(self)) from None
+            raise _translate(error, type(self), values) from None
 
     # Without this mark pydantic would call `__init__` for each nested record too.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
@@ -64,7 +64,7 @@ class Record(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            raise _translate(error, cls) from None
+            raise _translate(error, cls, values) from None
 
     def to_dict(self) -> dict[str, Any]:
         """Nested dictionaries and lists that `from_dict` reads back. Defaults are left out."""
@@ -88,7 +88,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"expected one of {', '.join(choices.values())}"
 
 
-def _translate(error: ValidationError, root: type[Record]) -> ScenarioError:
+def _translate(error: ValidationError, root: type[Record], values: Any) -> ScenarioError:
     """The most telling of pydantic's complaints, in our words."""
     faults = error.errors(include_url=False)
     # A mistyped key also shows as a missing one, and a decimal comma in braces as an unknown key.
@@ -105,7 +105,21 @@ def _translate(error: ValidationError, root: type[Record]) -> ScenarioError:
         return ScenarioError(f"unknown key; {hint}", (*path[:-1], key))
     if fault["type"] == "missing" and isinstance(path[-1], int):
         return ScenarioError(f"has too few entries ({path[-1]})", path[:-1])
-    return ScenarioError(_describe(fault), path)
+    return ScenarioError(_describe(fault), _without_axes(path, values))
+
+
+def _without_axes(path: KeyPath, node: Any) -> KeyPath:
+    """The path less any index into a single value, which stood for a list."""
+    for depth, part in enumerate(path):
+        if isinstance(node, str | Real) and isinstance(part, int):
+            return path[:depth]
+        if isinstance(node, Mapping):
+            node = node if isinstance(part, int) else node.get(part)
+        elif isinstance(node, list | tuple) and isinstance(part, int) and part < len(node):
+            node = node[part]
+        else:
+            break
+    return path
 
 
 def _describe(fault: Mapping[str, Any]) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from centroidal.base.errors import ScenarioError
 from centroidal.scenario.scenario import Scenario
+from centroidal.shipped import shipped
 
 Source = str | os.PathLike[str] | Scenario
 Sources = Source | Iterable[Source] | Mapping[str, Source]
@@ -49,6 +50,8 @@ def _each_once(sources: Iterable[Source]) -> Iterator[str | Scenario]:
 
 def _files_in(folder: str) -> list[str]:
     names = [name for name in sorted(os.listdir(folder)) if re.fullmatch(r"[^.].*\.ya?ml", name, re.I)]
+    if not names and folder in shipped():
+        return [folder]  # such as the folder of an earlier run's results
     if not names:
         raise ScenarioError("this folder has no .yaml or .yml files", source=folder)
     return [os.path.join(folder, name) for name in names]

@@ -63,6 +63,22 @@ class Document:
                 break
         return line
 
+    def as_typed(self, error: ScenarioError) -> ScenarioError:
+        """The error under the keys that the file has, not those that its shorthand stands for."""
+        node, path = self.root, list[str | int]()
+        for depth, key in enumerate(error.path if isinstance(node, dict) else ()):
+            if isinstance(key, int) and not isinstance(node, list):
+                continue  # a single value stood for a list
+            try:
+                node = node[key]
+            except (LookupError, TypeError):
+                if error.problem.startswith("is required"):
+                    return ScenarioError(error.problem, (*path, *error.path[depth:]))
+                derived = f"the {error.key} that follows from this file " * (not path)
+                return ScenarioError(derived + error.problem, tuple(path))
+            path.append(key)
+        return ScenarioError(error.problem, tuple(path) or error.path, line=error.line)
+
     def bracketed_lists(self, path: KeyPath = (), node: Any = None) -> Iterator[tuple[KeyPath, str]]:
         """The path and the text of each `[a, b, …]` that holds no further list or mapping."""
         node = node if path else self.root
@@ -97,6 +113,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, path: KeyPath) -> Scen
         problem += f" ({error.context} from line {error.context_mark.line + 1})"
     if re.match(r" *\t", (text.split("\n", line + 1) + [""] * 2)[line]):
         problem = "is indented with a tab; YAML needs spaces"
+    elif setting := re.search(r"^[ -]*+(\w++) *+[=：].*", text, re.MULTILINE):
+        line, path = text.count("\n", 0, setting.start()), ()
+        problem = f"write a key with a colon and a space, as in '{shorten(setting[1])}: '"
     return ScenarioError(problem, path, line=line + 1)
 
 

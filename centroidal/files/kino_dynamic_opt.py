@@ -242,7 +242,7 @@ def _contacts(plan: dict[str, Any], slot: str, settings: _Settings) -> list[dict
     """One limb's contacts. A row is on in step k if start ≤ (k + 1) dt < end, and a later row wins."""
     key, dt = f"effcnt_{slot}", settings.time_step
     if key not in plan or not isinstance(plan[key], list | None):
-        raise ScenarioError("must be a list of contacts, or []", (key,))
+        raise ScenarioError("is required to be a list of contacts, or []", (key,))
     rows = [_row(row, 11, (key, index)) for index, row in enumerate(plan[key] or ())]
     times, owner = dt * np.arange(1, settings.steps + 1), np.full(settings.steps, -1)
     for index, (start, end, *_) in enumerate(rows):

@@ -16,6 +16,8 @@ from centroidal.scenario.scenario import MAX_STEPS
 
 # A file of this many characters is read in about a fifth of a second.
 _LONG = 200_000
+# JSON is built in one go only with fewer characters than this or, for a skim, fewer lists and mappings.
+_SAFE_JSON = 1_000_000
 _LIMITED_KEYS = re.compile(r"\n(?:dt|duration|robot):.*(?:\n .*)*+")
 # The only lists that can be long, and what they hold.
 _LISTS: dict[str, type[Record]] = {
@@ -38,6 +40,14 @@ def parse_within_limits(text: str) -> Document:
     return parse(text, watch=_check_so_far)
 
 
+def load_json_within_limits(text: str) -> Any:
+    """The values of a scenario in JSON, which are not built until they are known to be within the limits."""
+    if len(text) >= _SAFE_JSON:
+        # JSON writes rare characters as two halves, which YAML refuses.
+        parse(text.replace("\\ud", "\\ub"), watch=_check_so_far)
+    return json.loads(text)
+
+
 def check_mapping(root: Any) -> None:
     """Refuse a file that is a list, a table or prose."""
     if not isinstance(root, dict):
@@ -48,7 +58,8 @@ def _skim(text: str) -> dict[str, Any]:
     """The top-level keys that limits apply to. They may come after megabytes of contacts."""
     try:
         if text.startswith("{"):
-            return json.loads(text, parse_int=float)
+            few = text.count("{") + text.count("[") < _SAFE_JSON
+            return json.loads(text, parse_int=float) if few else {}
         return parse("".join(_LIMITED_KEYS.findall("\n" + text))[:_LONG]).root or {}
     except (ValueError, RecursionError):
         return {}

@@ -10,6 +10,7 @@ from centroidal.base.record import suggest
 from centroidal.files import kino_dynamic_opt
 from centroidal.files.document import Document, decimal_comma
 from centroidal.files.limits import check_mapping, parse_within_limits
+from centroidal.files.spacing import with_spaces, without_idle_tabs
 from centroidal.files.text import decode, read_bytes
 from centroidal.gaits.expansion import expand
 from centroidal.scenario.scenario import Scenario
@@ -59,13 +60,12 @@ def read_source(source: str) -> bytes:
 
 def parse_scenario(data: bytes, source: str, encoding: str | None = None) -> tuple[Scenario, list[str]]:
     """The scenario in a file's contents, and what its user should be told. Errors name `source`."""
-    document, guess = Document(), None
+    guess = None
     try:
         text, guess = decode(data, encoding)
-        document = parse_within_limits(text)
-        scenario, notes = _interpret(document)
+        scenario, notes = _read_leniently(without_idle_tabs(text))
     except ScenarioError as error:
-        line = error.line or document.line_of(error.path)
+        line = error.line
         garbled = guess and line and not "".join(text.split("\n", line)[line - 1 : line]).isascii()
         hint = f" ({_GUESSED.format(guess)})" if garbled else ""
         raise ScenarioError(error.problem + hint, error.path, source, line) from None
@@ -86,6 +86,26 @@ def _locate(source: str) -> Path:
     if re.fullmatch(r"[\w-]*", source):
         raise ScenarioError(f"there is no such file or shipped scenario; {suggest(source, names)}")
     raise ScenarioError("there is no such file")
+
+
+def _read_leniently(text: str) -> tuple[Scenario, list[str]]:
+    try:
+        return _read(text)
+    except ScenarioError:
+        if (mended := with_spaces(text)) == text:
+            raise
+    return _read(mended)
+
+
+def _read(text: str) -> tuple[Scenario, list[str]]:
+    document = parse_within_limits(text)
+    try:
+        return _interpret(document)
+    except ScenarioError as error:
+        typed = document.as_typed(error)
+        raise ScenarioError(
+            typed.problem, typed.path, line=error.line or document.line_of(typed.path)
+        ) from None
 
 
 def _interpret(document: Document) -> tuple[Scenario, list[str]]:

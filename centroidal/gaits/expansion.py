@@ -9,6 +9,7 @@ from centroidal.base.errors import ScenarioError, shorten, under
 from centroidal.base.record import NonNegative, Positive, Record, suggest
 from centroidal.gaits.segments import Segment, Shorthand
 from centroidal.gaits.timeline import Timeline, lay_out
+from centroidal.scenario.angles import check_fixed_angles, check_reference_angles
 from centroidal.scenario.legs import Legs, read_robot
 from centroidal.scenario.parts import Contact, Initial, Patch, Waypoint
 from centroidal.scenario.robot import Robot
@@ -46,6 +47,7 @@ def expand(values: dict[str, Any]) -> Scenario:
         # A newer file may have keys that we don't know, so let the schema refuse its version first.
         return Scenario.from_dict({"version": min(version, 1e8)})
     _check_keys(values)
+    check_fixed_angles(values)
     explicit = {key: value for key, value in values.items() if key in Scenario.model_fields}
     with under("robot"):
         if "robot" not in values:
@@ -58,7 +60,9 @@ def expand(values: dict[str, Any]) -> Scenario:
     weights = explicit.get("weights")
     if isinstance(weights, dict) and "defaults" in weights:
         explicit["weights"] = _with_defaults(weights, robot, "motion" in values)
-    return Scenario.from_dict(explicit)
+    scenario = Scenario.from_dict(explicit)
+    check_reference_angles(values, scenario)
+    return scenario
 
 
 def check_known_keys(values: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from centroidal.base.errors import ScenarioError
 from centroidal.base.record import Name, NonNegative, Number, Pair, Positive, Record, Weight2
+from centroidal.scenario.angles import in_radians
 
 MAX_SEGMENTS = 20_000
 # Other words for a segment's keys. The key that is nearest in spelling would be a false lead.
@@ -97,7 +98,8 @@ class Segment(Record):
         if self.duty is not None and not 0 < self.duty < 1:
             raise ScenarioError(f"must be between 0 and 1, not {self.duty:g}", ("duty",))
         if self.pitch is not None and abs(self.pitch) >= math.pi / 2:
-            raise ScenarioError(f"is in radians and must be less than π/2, not {self.pitch:g}", ("pitch",))
+            problem = f"is in radians and must be less than π/2; {in_radians(self.pitch)}"
+            raise ScenarioError(problem, ("pitch",))
         if self.turn is not None and self.turn_rate is not None:
             raise ScenarioError("give either turn or turn_rate", ("turn",))
         if self.velocity is not None and self.distance is not None:

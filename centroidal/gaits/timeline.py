@@ -11,6 +11,7 @@ from centroidal.base.errors import ScenarioError, under
 from centroidal.base.rotations import yawed
 from centroidal.gaits.gait import Gait
 from centroidal.gaits.segments import Segment
+from centroidal.scenario.angles import in_radians
 from centroidal.scenario.legs import Legs
 from centroidal.scenario.scenario import MAX_STEPS
 
@@ -68,7 +69,8 @@ def _check_turn(segment: Segment, gait: Gait) -> None:
     if (turn := abs(rate) * gait.period) > most:
         problem = f"is in radians, and comes to {math.degrees(turn):,.0f}° in one cycle"
         key = "turn" if segment.turn else "turn_rate"
-        raise ScenarioError(f"{problem}; the limit is {math.degrees(most):.0f}°", (key,))
+        advice = in_radians(getattr(segment, key))
+        raise ScenarioError(f"{problem}, where the limit is {math.degrees(most):.0f}°; {advice}", (key,))
 
 
 def _edges(durations: list[float], dt: float) -> list[int]:

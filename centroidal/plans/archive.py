@@ -8,6 +8,7 @@ import numpy as np
 
 from centroidal.base.atomic import atomic_write
 from centroidal.base.errors import PlanError
+from centroidal.files.text import MAX_BYTES
 from centroidal.scenario.scenario import Scenario
 from centroidal.scenario.schedule import Schedule
 
@@ -47,7 +48,9 @@ def write_archive(path: str | os.PathLike[str], plan: dict[str, Any]) -> None:
     if key := first_misfit(plan["scenario"], plan["time"], plan["effectors"], plan["active"]):
         raise PlanError(f"only a plan of a whole scenario can be saved, not a window: its '{key}' differs")
     entries = {key: plan[key] for key in (*SCALARS, *array_shapes(0, 0), "effectors", "active")}
-    entries["scenario"] = json.dumps(plan["scenario"].to_dict()).encode()
+    entries["scenario"] = json.dumps(plan["scenario"].to_dict(), separators=(",", ":")).encode()
+    if len(entries["scenario"]) > MAX_BYTES:
+        raise PlanError(f"the plan's scenario is larger than the limit of {MAX_BYTES // 2**20} MB for a file")
     entries["shortfalls"] = json.dumps(plan["shortfalls"]).encode()
     for key, kind in HISTORY.items():
         entries[f"history_{key}"] = np.asarray(plan["history"].get(key, ()), kind)[-MAX_HISTORY:]

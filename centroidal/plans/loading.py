@@ -1,17 +1,18 @@
 """Reading a plan file, which may be damaged or not a plan at all."""
 
-import json
 import math
 import os
 import tokenize
 import zipfile
 import zlib
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import FailFast, TypeAdapter, ValidationError
 
 from centroidal.base.errors import PlanError, ScenarioError, shorten
+from centroidal.files.limits import load_json_within_limits
+from centroidal.files.text import MAX_BYTES
 from centroidal.plans.archive import (
     BOOLEAN,
     HISTORY,
@@ -27,7 +28,8 @@ from centroidal.plans.archive import (
 from centroidal.plans.plan import Plan, Shortfall
 from centroidal.scenario.scenario import Scenario
 
-MAX_TEXT_BYTES = 64 * 2**20
+# Of text in bytes, which is JSON, and of text in characters, which has a row for each step of the solver.
+MAX_TEXT_BYTES = {"S": MAX_BYTES, "U": 64 * 2**20}
 STATUSES = ("converged", "feasible", "infeasible", "unbounded")
 KINDS = {int: WHOLE, str: TEXT, float: REAL}
 # What zipfile, zlib and NumPy raise on damaged bytes.
@@ -63,7 +65,9 @@ def _read_plan(archive: zipfile.ZipFile) -> Plan:
     if version != VERSION:
         advice = "; it is newer, so upgrade biconvex" if version > VERSION else ""
         raise PlanError(f"has plan format {version:g}, and this release reads {VERSION}{advice}")
-    scenario = Scenario.from_dict(json.loads(_read(archive, "scenario", "S", ()).item()))
+    scenario = Scenario.from_dict(
+        load_json_within_limits(_read(archive, "scenario", "S", ()).item().decode())
+    )
     steps, names = scenario.steps, tuple(scenario.robot.effectors)
     scalars = {key: _read(archive, key, kinds, ()).item() for key, kinds in SCALARS.items()}
     if scalars["status"] not in STATUSES:
@@ -98,7 +102,9 @@ def _read_history(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
 
 def _read_shortfalls(archive: zipfile.ZipFile) -> tuple[Shortfall, ...]:
     try:
-        return TypeAdapter(tuple[Shortfall, ...]).validate_json(_read(archive, "shortfalls", "S", ()).item())
+        return TypeAdapter(Annotated[tuple[Shortfall, ...], FailFast()]).validate_json(
+            _read(archive, "shortfalls", "S", ()).item()
+        )
     except ValidationError:
         raise PlanError("its 'shortfalls' are malformed") from None
 
@@ -115,7 +121,7 @@ def _read(archive: zipfile.ZipFile, key: str, kinds: str, shape: tuple[int, ...]
             raise PlanError(f"'{key}' holds the wrong type, {shorten(str(dtype))}")
         if found != shape and not (shape is None and len(found) == 1 and found[0] <= MAX_HISTORY):
             raise PlanError(f"'{key}' has shape {found}, which does not fit the plan's scenario")
-        if dtype.kind in "SU" and dtype.itemsize * math.prod(found) > MAX_TEXT_BYTES:
-            raise PlanError(f"'{key}' is larger than the limit of {MAX_TEXT_BYTES // 2**20} MB")
+        if dtype.kind in "SU" and dtype.itemsize * math.prod(found) > (most := MAX_TEXT_BYTES[dtype.kind]):
+            raise PlanError(f"'{key}' is larger than the limit of {most // 2**20} MB")
         stream.seek(0)
         return np.lib.format.read_array(stream, allow_pickle=False)

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from centroidal.base.errors import ScenarioError, shorten
 from centroidal.base.record import NonNegative, Number, Positive, Record, suggest
+from centroidal.scenario.angles import in_radians
 from centroidal.scenario.legs import Legs
 from centroidal.scenario.parts import Patch
 
@@ -182,7 +183,7 @@ def _check_count(count: int, key: str) -> None:
 
 def _check_angle(angle: float, key: str) -> None:
     if abs(angle) >= STEEPEST:
-        raise ScenarioError(f"is in radians and must be less than π/3, not {angle:g}", (key,))
+        raise ScenarioError(f"is in radians and must be less than π/3; {in_radians(angle)}", (key,))
 
 
 Terrain = Flat | Stairs | Slope | Stones

@@ -204,3 +204,10 @@ def test_names_never_collide_or_leave_the_folder(tmp_path):
 def test_a_folder_without_scenarios_is_refused(tmp_path):
     with pytest.raises(ScenarioError, match=r"no \.yaml"):
         solve_batch(tmp_path, tmp_path / "plans")
+
+
+def test_a_folder_of_results_does_not_hide_a_shipped_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "trot").mkdir()
+    (tmp_path / "trot" / "report.html").touch()
+    assert [(e.name, e.status) for e in solve_batch("trot", "plans", workers=1)] == [("trot", "converged")]

@@ -156,3 +156,25 @@ def test_the_files_of_release_0_1_open_and_mean_the_same():
     assert plan.cost == pytest.approx(saved.cost, rel=1e-4)
     for key in ("com", "position", "orientation"):
         np.testing.assert_allclose(getattr(plan, key), getattr(saved, key), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "count", "words"),
+    [
+        (b'{"contacts": [', 21_000_000, "'scenario' is larger than the limit of 16 MB"),
+        (b'{"contacts": [', 5_000_000, r"contacts\[0\].effector: is required"),
+        (b'{"robot": {"mass": [', 5_000_000, "robot: holds more values than the limit"),
+    ],
+)
+def test_a_scenario_that_inflates_is_refused_before_it_is_built(path, monkeypatch, text, count, words):
+    rewrite(path, scenario=text + b"{}," * count)
+    monkeypatch.delattr(json, "loads")
+    with pytest.raises(centroidal.PlanError, match=words):
+        centroidal.load_plan(path)
+
+
+def test_a_long_scenario_that_is_right_opens(plan, path):
+    waypoints = [{"time": 2 + index / 7, "com": [1 / 3, 1 / 3, 1 / 3]} for index in range(12_000)]
+    long = plan.scenario.replace(name="🦵", reference=waypoints)
+    replace(plan, scenario=long).save(path)
+    assert centroidal.load_plan(path).scenario == long
