@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from biconvex.base.arrays import Array, largest
+from biconvex.base.arrays import Array, joined, largest
 from biconvex.base.errors import OptionError
 from biconvex.methods.run import Start
 from biconvex.methods.workspace import Workspace
@@ -65,9 +65,10 @@ class Starts:
         for number, sequence in enumerate(np.random.SeedSequence(seed or 0).spawn(count)):
             values = kept if number else known
             z = self._completed(blank, values, multiplied, number, sequence)
-            starts.append(
-                Start(z, None if number else multipliers, not multiplied <= values.keys(), number, sequence)
-            )
+            drawn = bool(multiplied) and not multiplied & values.keys()
+            unset = [columns for i, (_, columns) in enumerate(self._variables) if i not in values]
+            partial = joined(unset) if values and unset else None
+            starts.append(Start(z, None if number else multipliers, drawn, number, sequence, partial))
         return starts
 
     def _read_user_values(self) -> set[int]:

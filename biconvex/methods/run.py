@@ -36,9 +36,10 @@ class Start:
 
     Attributes:
         multipliers: over the program's rows, for a warm start.
-        drawn: whether a variable in a product was drawn at random.
+        drawn: whether all the variables in products were drawn at random.
         number: which of the solve's starts it is.
         seed: for whatever else the run draws.
+        unset: the columns of the variables that were drawn beside others that the user set.
     """
 
     z: Array
@@ -46,6 +47,7 @@ class Start:
     drawn: bool
     number: int
     seed: np.random.SeedSequence
+    unset: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
