@@ -205,7 +205,7 @@ class Problem:
 
     @cached_property
     def _parameters(self) -> list[cp.Parameter]:
-        roots = [self._lifted.cost, *(each.constraint for each in self._lifted.requirements)]
+        roots = [self._objective.expr, *(each.constraint for each in self._lifted.requirements)]
         return sorted(
             (node for node in walk(roots) if isinstance(node, cp.Parameter)), key=lambda each: each.id
         )

@@ -7,6 +7,7 @@ import cvxpy as cp
 
 from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.coordinates import Coordinates
+from biconvex.compiler.factorisation import Factorisation, set_apart
 from biconvex.compiler.lifting import Lifter, Link, Symbol
 from biconvex.compiler.requirements import Requirement, requirement
 from biconvex.modelling.blocks import Block
@@ -18,7 +19,7 @@ class Lifted:
     """The problem as the user wrote it, and in symbols.
 
     Attributes:
-        cost: the user's objective, negated if it is maximised.
+        cost: the user's objective, negated if it is maximised, without the large `factorisations`.
         requirements: the user's constraints, then the domains of the variables.
         stated: how many of the requirements are the user's constraints.
         conditions: the requirements in symbols, then one for each of the `links`.
@@ -32,6 +33,7 @@ class Lifted:
     lifted_cost: cp.Expression
     conditions: tuple[Requirement, ...]
     links: tuple[Symbol, ...]
+    factorisations: tuple[Factorisation, ...]
 
 
 def lift(
@@ -41,6 +43,7 @@ def lift(
     blocks: Sequence[Block],
 ) -> Lifted:
     """Lift a problem whose blocks follow the rules."""
+    cost, factorisations = set_apart(cost, constraints, blocks)
     coordinates = tuple(Coordinates(variable) for variable in variables if variable.size)
     stated = [requirement(constraint) for constraint in constraints if constraint.size]
     domains = [requirement(constraint) for each in coordinates for constraint in each.constraints()]
@@ -56,7 +59,15 @@ def lift(
     links = tuple(symbol for symbol in lifter.symbols if isinstance(symbol.role, Link))
     conditions += [requirement(_tie(symbol)) for symbol in links]
     return Lifted(
-        coordinates, cost, (*stated, *domains), len(stated), lifter, lifted_cost, tuple(conditions), links
+        coordinates,
+        cost,
+        (*stated, *domains),
+        len(stated),
+        lifter,
+        lifted_cost,
+        tuple(conditions),
+        links,
+        factorisations,
     )
 
 

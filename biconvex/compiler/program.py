@@ -15,6 +15,7 @@ from biconvex.compiler import definitions
 from biconvex.compiler.canonical import canonicalise
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.definitions import Bilinear, Definition, Evaluated, Linear
+from biconvex.compiler.factorisation import Factorisation
 from biconvex.compiler.lifted import Lifted
 from biconvex.compiler.lifting import Alias, Datum, Product
 from biconvex.compiler.requirements import Requirement
@@ -54,6 +55,7 @@ class Program:
         substituted: the definitions that subproblems substitute, so that solvers never see them.
         auxiliary: the columns that CVXPY added and that are not substituted.
         nonlinear_cost, nonlinear_rows: what has epigraph variables, and so is evaluated by CVXPY instead.
+        factorisations: terms of the cost that are not in P and q. A `Point` includes them.
     """
 
     P: sp.csr_array
@@ -72,6 +74,7 @@ class Program:
     nonlinear_cost: cp.Expression | None
     nonlinear_rows: tuple[int, ...]
     domains: tuple[cp.Constraint, ...]
+    factorisations: tuple[Factorisation, ...]
 
     @property
     def width(self) -> int:
@@ -103,7 +106,8 @@ class Program:
 
     def without_cost(self) -> "Program":
         """The problem of finding any feasible point."""
-        return replace(self, P=sp.csr_array(self.P.shape), q=np.zeros(self.width), nonlinear_cost=None)
+        P, q = sp.csr_array(self.P.shape), np.zeros(self.width)
+        return replace(self, P=P, q=q, nonlinear_cost=None, factorisations=())
 
     def blank(self) -> Array:
         """A vector z with the parameters' current values, and zero for every variable."""
@@ -114,6 +118,8 @@ class Program:
                 z[columns] = values = flat(datum.transform(dense(datum.source.value)))
                 if not np.isfinite(values).all():
                     raise OptionError(f"The parameter expression {quote(datum.source)} is NaN or infinite.")
+            for each in self.factorisations:
+                each.read_data()
         return z
 
     def write(self, z: Array) -> None:
@@ -142,6 +148,9 @@ class Program:
             curving, rows = self.P @ z, self.A @ z
             model_cost = float(z @ curving / 2 + z @ self.q)
             cost, true_rows = self._evaluate(model_cost, rows) if self._needs_values else (model_cost, rows)
+            for each in self.factorisations:
+                misfit = each.evaluate(z, curving)
+                cost, model_cost = cost + misfit, model_cost + misfit
             excess = np.where(self.judged, self.cones.excess(true_rows), 0.0)
             violation = float(self.cones.violation(excess).max(initial=0.0))
         if not math.isfinite(cost) or math.isnan(violation):
@@ -196,6 +205,9 @@ def compile_program(lifted: Lifted) -> Program:
     in_cost = (canonical.q != 0) | (np.diff(canonical.P.indptr) > 0)
     in_cost[residuals.matrix.indices] = True
     pairs = zip(lifted.requirements, lifted.conditions, strict=False)
+    variables = tuple((each, s.columns) for each, s in zip(lifted.coordinates, symbols, strict=False))
+    for factorisation in lifted.factorisations:
+        factorisation.place({each.variable.id: columns for each, columns in variables})
     return Program(
         P=canonical.P,
         q=canonical.q,
@@ -206,13 +218,14 @@ def compile_program(lifted: Lifted) -> Program:
         products=products,
         substituted=definitions.merged_linear([*aliases, short_residuals], width),
         auxiliary=np.flatnonzero(added & ~marked(short_residuals.columns, width)),
-        variables=tuple((each, s.columns) for each, s in zip(lifted.coordinates, symbols, strict=False)),
+        variables=variables,
         data=tuple((symbol.role, symbol.columns) for symbol in symbols if isinstance(symbol.role, Datum)),
         requirements=lifted.requirements,
         stated=lifted.stated,
         nonlinear_cost=lifted.cost if (epigraph & in_cost).any() else None,
         nonlinear_rows=tuple(i for i, (_, each) in enumerate(pairs) if not each.expression.is_affine()),
         domains=_domains(lifted),
+        factorisations=lifted.factorisations,
     )
 
 

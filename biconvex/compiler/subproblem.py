@@ -130,6 +130,11 @@ class Subproblem:
         """The Hessian of the Lagrangian, which may be indefinite."""
         return self._hessian.at(adjoints)
 
+    def add_factorisations(self, P: sp.csr_array, point: Point) -> None:
+        """Add to P the Hessian of the program's `factorisations` in each factor, which is exact in a block."""
+        for factorisation, (kept, places) in zip(self.program.factorisations, self._fitted, strict=True):
+            P.data[places] += factorisation.hessian(point.z)[kept]
+
     def curvature_along(self, adjoints: Array, d: Array) -> float:
         """The second derivative of the products' share of the Lagrangian along d."""
         change, products = self._slopes @ d[: len(self.columns)], self.program.products
@@ -173,8 +178,15 @@ class Subproblem:
         both = Entries(
             joined([i, j]), joined([j, i]), np.tile(left.data[a] * right.data[b], 2), np.tile(source, 2)
         )
-        matrix = sp.coo_array((values, places), shape=(self.size, self.size))
-        return Varying(matrix, both, len(self.program.products.columns))
+        blocks = [column_of[np.array(each.hessian_places())] for each in self.program.factorisations]
+        moving = [np.flatnonzero((block >= 0).all(axis=0)) for block in blocks]
+        edges = np.cumsum([len(values), *map(len, moving)])
+        rows, columns = np.hstack([places, *(block[:, k] for block, k in zip(blocks, moving, strict=True))])
+        values = np.append(values, np.zeros(edges[-1] - edges[0]))
+        matrix = sp.coo_array((values, (rows, columns)), shape=(self.size, self.size))
+        hessian = Varying(matrix, both, len(self.program.products.columns))
+        self._fitted = list(zip(moving, np.split(hessian.places, edges)[1:], strict=False))
+        return hessian
 
 
 def _substitution(program: Program, scope: Scope) -> sp.csr_array:

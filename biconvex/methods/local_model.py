@@ -97,6 +97,7 @@ class LocalModel:
         """The step's problem, with these proximal weights. `adjoints` give it the Lagrangian's Hessian."""
         sub, q, scale = self.step_solver.subproblem, self.gradient, self.scale
         P = with_data(sub.P, sub.P.data.copy()) if adjoints is None else sub.hessian(adjoints)
+        sub.add_factorisations(P, self.point)
         P.data[sub.diagonal] += proximal
         if penalty is not None and len(sub.elastic):
             count = len(sub.columns)

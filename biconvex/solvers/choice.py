@@ -14,6 +14,7 @@ from biconvex.solvers.generic import Generic
 from biconvex.solvers.interface import Backend, ConeProgram
 from biconvex.solvers.osqp import Osqp
 from biconvex.solvers.piqp import Piqp
+from biconvex.solvers.separable.backend import Separable
 
 KEPT: dict[str, Callable[..., Backend]] = {"PIQP": Piqp, "OSQP": Osqp, "CLARABEL": Clarabel}
 
@@ -49,7 +50,7 @@ def backend(solver: Solver | None, template: ConeProgram) -> Backend:
 
 def _named(solver: Solver | None, template: ConeProgram) -> Backend:
     if solver is None:
-        return Automatic(template)
+        return Separable(template, Automatic) if Separable.accepts(template) else Automatic(template)
     if solver.name not in KEPT:
         return Generic(template, dict(solver.settings), solver.name)
     if template.cones.curved and solver.name != "CLARABEL":

@@ -1,5 +1,6 @@
 """The rule by which `auto` chooses between sweeps and joint steps."""
 
+from biconvex.methods.alternation.admm import admm
 from biconvex.methods.alternation.block_step import try_step
 from biconvex.methods.run import SolverRun
 
@@ -10,6 +11,9 @@ VARIABLES_PER_SWEEP, FEWEST_SWEEPS, MOST_SWEEPS = 10, 4, 100
 
 def opening_sweeps(run: SolverRun) -> bool:
     """Sweep for as long as that pays. True if the sweeps finished the run, so that no joint step is due."""
+    if run.program.factorisations:
+        admm(run)
+        return True
     if _worth_alternating(run):
         alternate(run, run.start.number // 2)
     return False

@@ -1,0 +1,1 @@
+"""Problems that fall into many small independent parts, solved as a batch."""
