@@ -10,6 +10,7 @@ Each folder imports only from those above it:
     methods/     alternation and joint steps
     driver/      set-up, starts, parallel runs and the final status
     problem.py   the `Problem` that a user declares and solves
+    trajectory/  the `Horizon`: states, controls and dynamics in time
     testing/     strategies and checks for property tests
 """
 
@@ -21,11 +22,13 @@ from biconvex.problem import Problem
 from biconvex.results.history import Step
 from biconvex.results.result import Result
 from biconvex.solvers.choice import Solver
+from biconvex.trajectory.horizon import Horizon
 
 __all__ = [
     "BiconvexError",
     "Block",
     "Consensus",
+    "Horizon",
     "NotBiconvexError",
     "OptionError",
     "Problem",

@@ -1,4 +1,4 @@
-"""Where runs begin: the user's values, the last solution, or a draw."""
+"""Where runs begin: the user's values, the last solution, a horizon's guess, or a draw."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,8 @@ import numpy as np
 
 from biconvex.base.arrays import Array, joined, largest
 from biconvex.base.errors import OptionError
+from biconvex.driver.shifting import Shifts
+from biconvex.driver.timeline import timeline_of
 from biconvex.methods.run import Start
 from biconvex.methods.workspace import Workspace
 from biconvex.modelling.trees import quote
@@ -31,9 +33,11 @@ class Starts:
         self._given: dict[int, Array] = {}
         self._written: dict[int, _Written] = {}
         self._last: tuple[Array, Array | None] | None = None
+        self._shifts = Shifts(space.program)
 
     def note_solution(self, z: Array, multipliers: Array | None) -> None:
         self._last = z, multipliers
+        self._shifts.note_solution(multipliers)
         self.note_values()
 
     def note_values(self) -> None:
@@ -46,15 +50,20 @@ class Starts:
 
     def make(self, count: int, seed: int | None, warm_start: bool | None) -> list[Start]:
         """The first start keeps all that the user set. So do the others, if that leaves any to draw."""
-        blank, changed = self._space.program.blank(), self._read_user_values()
-        known, multipliers = dict(self._given), None
+        blank, auxiliary = self._space.program.blank(), self._space.program.auxiliary
+        changed, shifted = self._read_user_values()
+        known, multipliers, moved = dict(self._given), None, False
         if self._last is not None and (seed is None if warm_start is None else warm_start):
-            z, multipliers = self._last
+            moved = self._shifts.pending()
+            z, multipliers = self._shifts.apply(self._last[0]) if moved else self._last
             known |= {i: z[columns] for i, (_, columns) in enumerate(self._variables) if i not in changed}
-            if not changed:
-                blank[self._space.program.auxiliary] = z[self._space.program.auxiliary]
-        if changed:
+            known |= shifted
+            if moved or not changed:
+                blank[auxiliary] = z[auxiliary]
+        if changed and not moved:
             multipliers = self._saved_multipliers() if warm_start else None
+        if len(known) < len(self._variables):
+            known |= self._guessed(known)
         multiplied = {
             i
             for i, (_, columns) in enumerate(self._variables)
@@ -71,20 +80,33 @@ class Starts:
             starts.append(Start(z, None if number else multipliers, drawn, number, sequence, partial))
         return starts
 
-    def _read_user_values(self) -> set[int]:
-        """Which variables the user has set or cleared since the last solve."""
-        changed = set()
+    def _read_user_values(self) -> tuple[set[int], dict[int, Array]]:
+        """Which variables the user has set or cleared since the last solve, and what a shift left."""
+        changed, shifted = set(), {}
         for index, (coordinates, _) in enumerate(self._variables):
-            value, written = coordinates.read(), self._written.get(index)
-            if written and written.intact(coordinates.variable._value, value):
+            variable, value, written = coordinates.variable, coordinates.read(), self._written.get(index)
+            if written and written.intact(variable._value, value):
+                continue
+            if value is not None and not np.isfinite(value).all():
+                raise OptionError(f"The value of {quote(variable)} is NaN or infinite.")
+            if self._last is not None and (timeline := timeline_of(variable)) and timeline.wrote(variable):
+                shifted[index] = coordinates.encode(value)
                 continue
             changed.add(index)
             self._given.pop(index, None)
             if value is not None:
-                if not np.isfinite(value).all():
-                    raise OptionError(f"The value of {quote(coordinates.variable)} is NaN or infinite.")
                 self._given[index] = coordinates.encode(value).astype(float)
-        return changed
+        return changed, shifted
+
+    def _guessed(self, known: dict[int, Array]) -> dict[int, Array]:
+        """What the horizons guess for their variables that are not known."""
+        if not self._shifts.timelines:
+            return {}
+        each = [coordinates for coordinates, _ in self._variables]
+        values = {each[index].variable: each[index].decode(value) for index, value in known.items()}
+        for timeline in self._shifts.timelines:
+            values |= timeline.guess(values)
+        return {i: own.encode(values[own.variable]) for i, own in enumerate(each) if own.variable in values}
 
     def _saved_multipliers(self) -> Array | None:
         """From the constraints' dual values, and for the rest from the last solve."""

@@ -1,0 +1,1 @@
+"""Trajectories: states, controls and dynamics in time, as plain CVXPY variables and constraints."""

@@ -1,0 +1,66 @@
+"""The states and controls of a horizon together, and their dynamics as a function of numbers."""
+
+from dataclasses import dataclass, field
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.index import index
+
+from biconvex.base.arrays import Array, dense
+from biconvex.modelling.trees import walk
+from biconvex.trajectory.grid import Grid
+from biconvex.trajectory.rules import EULER, IMPLICIT_EULER, Rule
+from biconvex.trajectory.signals import Signal
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """All that has been declared on a grid."""
+
+    grid: Grid
+    states: list[Signal] = field(default_factory=list)
+    controls: list[Signal] = field(default_factory=list)
+    _rules: dict[Signal, Rule] = field(default_factory=dict)
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [*self.states, *self.controls]
+
+    def find(self, variable: object) -> Signal | None:
+        return next((each for each in self.signals if each.variable is variable), None)
+
+    def set_dynamics(self, state: Signal, columns: list[cp.Expression], discrete: bool) -> None:
+        """Dynamics given step by step hold a control over each step, at its first row or its last."""
+        grid = self.grid
+        state.columns, state.discrete = columns, discrete
+        stepwise = [block for block in columns if discrete or block.shape[0] == grid.steps]
+        if not (self.controls and stepwise) or grid.rule.stride > 1:
+            return
+        slices = [node for node in walk(stepwise) if isinstance(node, index)]
+        later = [each for each in slices if each.shape[:1] == (grid.steps,) and each.key[0].start == 1]
+        for rule, roots in ((EULER, stepwise), (IMPLICIT_EULER, later)):
+            used = {id(node) for node in walk(roots)}
+            self._rules.update({each: rule for each in self.controls if id(each.variable) in used})
+
+    def rule_of(self, control: Signal) -> Rule:
+        """The rule whose collocated rows the control follows."""
+        return self._rules.get(control, self.grid.rule)
+
+
+def evaluate(block: cp.Expression) -> Array:
+    """A block of a rate as a matrix. `.value` would first search the tree for unset parameters."""
+    return dense(block._value_impl()).reshape(block.shape[0], -1)
+
+
+def side_by_side(values: list[Array]) -> Array:
+    """(rows, entries), from the values of signals."""
+    return np.column_stack(values).astype(float)
+
+
+def apart(matrix: Array, signals: list[Signal]) -> dict[cp.Variable, Array]:
+    """The inverse of `side_by_side`."""
+    result, first = {}, 0
+    for signal in signals:
+        result[signal.variable] = matrix[:, first : first + signal.width].reshape(signal.variable.shape)
+        first += signal.width
+    return result
