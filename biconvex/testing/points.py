@@ -1,8 +1,11 @@
 """Set, read and judge the values of a problem's variables and parameters."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
 import cvxpy as cp
 import numpy as np
@@ -11,6 +14,25 @@ import biconvex as bc
 
 # Variable or parameter -> value.
 Values = Mapping[Any, Any]
+Arguments, Returned = ParamSpec("Arguments"), TypeVar("Returned")
+_STAND_INS: WeakKeyDictionary[bc.Problem, bc.Problem] = WeakKeyDictionary()
+
+
+def untraced(check: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Pause Hypothesis's line tracer, which makes a solve many times slower while a failure shrinks."""
+
+    @wraps(check)
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Returned:
+        tracer = sys.gettrace()
+        if not getattr(tracer, "__module__", "").startswith("hypothesis"):
+            return check(*arguments, **options)
+        sys.settrace(None)
+        try:
+            return check(*arguments, **options)
+        finally:
+            sys.settrace(tracer)
+
+    return run
 
 
 def current(leaves: Iterable[cp.Expression]) -> dict[Any, Any]:
@@ -26,18 +48,26 @@ def assign(values: Values) -> None:
 
 
 @contextmanager
+def assigned(values: Values, also: Iterable[cp.Expression] = ()) -> Iterator[None]:
+    """Set `values` for a while. Those leaves, and `also` these, then get back the values that they had."""
+    saved = [(leaf, leaf._value) for leaf in (*values, *also)]
+    try:
+        assign(values)
+        yield
+    finally:
+        for leaf, value in saved:
+            leaf._value = value  # the very object, by which a problem knows its own last solution
+
+
+@contextmanager
 def at(problem: bc.Problem, values: Values | None) -> Iterator[dict[Any, Any]]:
     """Set `values` for a while, so that no example of a test depends on the last. Yields the whole start."""
-    saved = current([*problem.variables(), *problem.parameters()])
-    try:
-        for leaf in values or {}:
-            if leaf not in saved:
-                raise ValueError(f"{leaf!r} is not a variable or a parameter of the problem.")
-        assign(values or {})
+    leaves = dict.fromkeys([*problem.variables(), *problem.parameters()])
+    for leaf in values or {}:
+        if leaf not in leaves:
+            raise ValueError(f"{leaf!r} is not a variable or a parameter of the problem.")
+    with assigned(values or {}, leaves):
         yield current(problem.variables())
-    finally:
-        for leaf, value in saved.items():
-            leaf.save_value(value)
 
 
 def rebuilt(problem: bc.Problem) -> bc.Problem:
@@ -45,6 +75,13 @@ def rebuilt(problem: bc.Problem) -> bc.Problem:
     return type(problem)(
         problem.objective, problem.constraints, problem.blocks, stop=problem.stop, closing=problem.closing
     )
+
+
+def stand_in(problem: bc.Problem) -> bc.Problem:
+    """A `rebuilt` problem that is compiled once for all examples, and leaves the user's own untouched."""
+    if problem not in _STAND_INS:
+        _STAND_INS[problem] = rebuilt(problem)
+    return _STAND_INS[problem]
 
 
 def to_minimise(objective: cp.Minimize | cp.Maximize) -> cp.Expression:

@@ -8,12 +8,24 @@ from typing import Any
 import numpy as np
 
 import biconvex as bc
-from biconvex.testing.points import Values, assign, at, current, number, rebuilt, to_minimise, worst_violation
+from biconvex.testing.points import (
+    Values,
+    assign,
+    at,
+    current,
+    number,
+    rebuilt,
+    stand_in,
+    to_minimise,
+    untraced,
+    worst_violation,
+)
 from biconvex.testing.stationarity import available_decrease
 
 DECREASE = 1e-5
 
 
+@untraced
 def check_status(
     problem: bc.Problem, start: Values | None = None, *, decrease: float = DECREASE, **options: Any
 ) -> bc.Result:
@@ -22,7 +34,7 @@ def check_status(
     `converged` needs a feasible point whose `available_decrease` is at most `decrease`.
     """
     with at(problem, start):
-        result = rebuilt(problem).solve(**{"seed": 0, **options})
+        result = stand_in(problem).solve(**{"seed": 0, "warm_start": False, **options})
         _confirm(problem, result, decrease, options)
     return result
 
@@ -44,6 +56,7 @@ def check_convergence(
     return result
 
 
+@untraced
 def check_reproducible(
     problem: bc.Problem, start: Values | None = None, *, seed: int = 0, **options: Any
 ) -> None:
@@ -62,6 +75,7 @@ def check_reproducible(
             )
 
 
+@untraced
 def check_resolve(
     problem: bc.Problem,
     before: Values,

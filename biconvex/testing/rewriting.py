@@ -1,59 +1,109 @@
-"""Turn a biconvex model into a plain CVXPY problem, by rewriting its expression trees."""
+"""Turn a model into a plain CVXPY problem that agrees with it to first order, by rewriting its trees."""
 
 import warnings
 from collections.abc import Iterable
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.elementwise.power import Power
+
+from biconvex.testing.points import quote
+
+# The curvature that a place in a model asks for. Negation swaps the first two.
+CONVEX, CONCAVE, AFFINE = 1, -1, 0
+PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
 
 
 class Rewriter:
     """Copies expressions, with a twin for each `free` variable and constants for the other leaves.
 
-    The `held` expressions become constants too. A product whose factors both still vary is linearised
-    about the variables' values, and every convex atom stays as it is, kinks included.
+    The `held` expressions become constants too. An atom stays as it is, kinks included, wherever its
+    curvature suits its place. Anything else (a product, a ratio, a power or a norm on the wrong side) is
+    linearised about the variables' values.
     """
 
     def __init__(self, free: Iterable[cp.Variable], held: Iterable[cp.Expression] = ()) -> None:
         self.twins = {variable: cp.Variable(variable.shape, **_attributes(variable)) for variable in free}
-        self._done = {id(variable): twin for variable, twin in self.twins.items()}
-        self._done |= {id(expression): _frozen(expression) for expression in held}
-        # An id names an object only while that is alive.
-        self._alive: list[cp.Expression] = []
+        self._given = {id(variable): twin for variable, twin in self.twins.items()}
+        self._given |= {id(expression): _frozen(expression) for expression in held}
+        # Each entry keeps its expression, as an id names an object only while that is alive.
+        self._done: dict[tuple[int, int], tuple[cp.Expression, cp.Expression]] = {}
+        self._varying: dict[int, tuple[cp.Expression, bool]] = {}
 
-    def __call__(self, expression: cp.Expression) -> cp.Expression:
-        if id(expression) not in self._done:
-            self._done[id(expression)] = self._rewrite(expression)
-            self._alive.append(expression)
-        return self._done[id(expression)]
+    def __call__(self, expression: cp.Expression, curvature: int = CONVEX) -> cp.Expression:
+        if id(expression) in self._given:
+            return self._given[id(expression)]
+        if (key := (id(expression), curvature)) not in self._done:
+            self._done[key] = expression, _signed(self._rewrite(expression, curvature), expression, curvature)
+        return self._done[key][1]
 
     def constraint(self, constraint: cp.Constraint) -> cp.Constraint:
-        return constraint.copy([self(argument) for argument in constraint.args])
+        sides = {
+            cp.constraints.Inequality: [CONVEX, CONCAVE],
+            cp.constraints.NonPos: [CONVEX],
+            cp.constraints.NonNeg: [CONCAVE],
+        }.get(type(constraint), [AFFINE] * len(constraint.args))
+        return constraint.copy([self(each, side) for each, side in zip(constraint.args, sides, strict=True)])
 
-    def _rewrite(self, expression: cp.Expression) -> cp.Expression:
-        if isinstance(expression, cp.Constant):
-            return expression
-        arguments = [self(argument) for argument in expression.args]
-        varying = [index for index, argument in enumerate(arguments) if argument.variables()]
-        if not varying:
-            return _frozen(expression)
-        if len(varying) == 1 or expression.is_atom_convex() or expression.is_atom_concave():
-            return expression.copy(arguments)
-        frozen = [_frozen(argument) for argument in expression.args]
-        terms = [expression.copy([*frozen[:i], arguments[i], *frozen[i + 1 :]]) for i in varying]
-        linear = sum(terms[1:], terms[0]) - (len(terms) - 1) * _frozen(expression)
-        # The difference hides the product's sign, which an atom around it may need.
-        if expression.is_nonneg() and not linear.is_concave():
-            return cp.pos(linear)
-        if expression.is_nonpos() and not linear.is_convex():
-            return cp.minimum(linear, 0)
-        return linear
+    def _varies(self, expression: cp.Expression) -> bool:
+        if id(expression) in self._given:
+            return not isinstance(self._given[id(expression)], cp.Constant)
+        if id(expression) not in self._varying:
+            self._varying[id(expression)] = expression, any(map(self._varies, expression.args))
+        return self._varying[id(expression)][1]
+
+    def _rewrite(self, atom: cp.Expression, curvature: int) -> cp.Expression:
+        if not self._varies(atom):
+            return _frozen(atom)
+        varying = [index for index, argument in enumerate(atom.args) if self._varies(argument)]
+        if isinstance(atom, PRODUCTS):
+            terms = [self._times_constant(atom, index, curvature) for index in varying]
+            return terms[0] if len(terms) == 1 else terms[0] + terms[1] - _frozen(atom)
+        if isinstance(atom, DivExpression):
+            return self._ratio(atom, varying, curvature)
+        if isinstance(atom, AffAtom) or (curvature and not _is_odd_power(atom)):
+            kept = atom.copy([self(arg, curvature * _slope(atom, i)) for i, arg in enumerate(atom.args)])
+            if _has(kept, curvature):
+                return kept
+        return self._tangent(atom, varying, curvature)
+
+    def _times_constant(self, product: cp.Expression, index: int, curvature: int) -> cp.Expression:
+        """The product with its other factor frozen. Negative entries of that ask for the other curvature."""
+        factor, constant = product.args[index], _frozen(product.args[1 - index])
+
+        def term(constant: cp.Expression, side: int) -> cp.Expression:
+            pair = [self(factor, side), constant]
+            return product.copy(pair[::-1] if index else pair)
+
+        if constant.is_complex() or not curvature:
+            return term(constant, AFFINE)
+        if constant.is_nonneg() or all(self(factor, side).is_affine() for side in (CONVEX, CONCAVE)):
+            return term(constant, curvature)
+        above = cp.Constant((constant.value + abs(constant.value)) / 2)
+        return term(above, curvature) + term(cp.Constant(constant.value - above.value), -curvature)
+
+    def _ratio(self, ratio: cp.Expression, varying: list[int], curvature: int) -> cp.Expression:
+        inverse, here = 1 / _frozen(ratio.args[1]).value, _frozen(ratio)
+        slopes = [inverse, -here.value * inverse]
+        terms = [cp.multiply(cp.Constant(slopes[index]), ratio.args[index]) for index in varying]
+        return sum((self(term, curvature) - _frozen(term) for term in terms), here)
+
+    def _tangent(self, atom: cp.Expression, varying: list[int], curvature: int) -> cp.Expression:
+        """At a kink this takes one subgradient."""
+        result = cp.vec(_frozen(atom), order="F")
+        for index, slope in zip(varying, _jacobians(atom, varying), strict=True):
+            term = cp.Constant(slope) @ cp.vec(atom.args[index], order="F")
+            result = result + self(term, curvature) - _frozen(term)
+        return cp.reshape(result, atom.shape, order="F")
 
 
 def solve_plainly(cost: cp.Expression, constraints: list[cp.Constraint]) -> str:
     """Minimise with CVXPY and Clarabel, and return CVXPY's status."""
-    problem = cp.Problem(cp.Minimize(cost), constraints)
     with warnings.catch_warnings(action="ignore"):
+        problem = cp.Problem(cp.Minimize(cost), constraints)
         for settings in ({}, {"equilibrate_enable": False}, {"static_regularization_constant": 1e-6}):
             try:
                 problem.solve(cp.CLARABEL, warm_start=False, **settings)
@@ -62,6 +112,47 @@ def solve_plainly(cost: cp.Expression, constraints: list[cp.Constraint]) -> str:
             if problem.status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
                 break
     return problem.status or cp.SOLVER_ERROR
+
+
+def _slope(atom: cp.Expression, index: int) -> int:
+    return 1 if atom.is_incr(index) else -1 if atom.is_decr(index) else 0
+
+
+def _has(expression: cp.Expression, curvature: int) -> bool:
+    return (curvature == CONCAVE or expression.is_convex()) and (
+        curvature == CONVEX or expression.is_concave()
+    )
+
+
+def _signed(model: cp.Expression, original: cp.Expression, curvature: int) -> cp.Expression:
+    """Linearising hides a sign, which an atom around a curved model may need."""
+    if curvature == CONVEX and original.is_nonneg() and not (model.is_nonneg() or model.is_affine()):
+        return cp.pos(model)
+    if curvature == CONCAVE and original.is_nonpos() and not (model.is_nonpos() or model.is_affine()):
+        return cp.minimum(model, 0)
+    return model
+
+
+def _is_odd_power(atom: cp.Expression) -> bool:
+    """CVXPY keeps the base of an odd power above zero, but a model may use it on either side."""
+    return isinstance(atom, Power) and atom.p.value > 1 and atom.p.value % 2 == 1 and not atom.args[0].is_nonneg()
+
+
+def _jacobians(atom: cp.Expression, varying: list[int]) -> list[sp.csr_array]:
+    """(entries of the atom, entries of the argument), for each of these arguments."""
+    arguments = [_frozen(argument) for argument in atom.args]
+    if isinstance(atom, Power) and atom.p.value % 1 == 0:
+        slope = atom.p.value * np.ravel(arguments[0].value, order="F").astype(float) ** (atom.p.value - 1)
+        return [sp.diags_array(slope).tocsr()]
+    for index in varying:
+        arguments[index] = cp.Variable(arguments[index].shape, value=arguments[index].value)
+    gradient = atom.copy(arguments).grad
+    slopes = [gradient.get(arguments[index]) for index in varying]
+    if any(slope is None for slope in slopes):
+        raise cp.SolverError(f"Stationarity could not be judged: {quote(atom)} has no gradient here.")
+    return [
+        sp.csr_array(each if sp.issparse(each) else np.reshape(each, (-1, atom.size))).T for each in slopes
+    ]
 
 
 def _attributes(variable: cp.Variable) -> dict:

@@ -4,19 +4,22 @@ import cvxpy as cp
 import numpy as np
 
 import biconvex as bc
-from biconvex.testing.points import number, to_minimise
-from biconvex.testing.rewriting import Rewriter, solve_plainly
+from biconvex.testing.points import number, to_minimise, untraced
+from biconvex.testing.rewriting import AFFINE, Rewriter, solve_plainly
 
 RADIUS = 0.1
 
 
+@untraced
 def available_decrease(problem: bc.Problem) -> float:
     """How far the cost can fall to first order from the variables' values, over max(1, |cost|).
 
-    Products are linearised, convex atoms and cones are kept, and all variables move together, each
-    entry by at most a tenth of max(1, |entry|). That convex problem has the same directional
-    derivatives as the original, so the result is zero exactly at a stationary (KKT) point.
-    It says nothing of feasibility.
+    This is the checks' own test of a `converged` status, and the solver does not use it. Atoms and cones
+    are kept where they are convex. Products, ratios, and powers and norms on the wrong side are
+    linearised. All variables then move together, each entry by at most a tenth of max(1, |entry|), and
+    a constraint that is violated may stay so. That convex problem has the directional derivatives of the
+    original, so the result is zero at a stationary (KKT) point, and above zero elsewhere. It says nothing
+    of feasibility, does not tell a minimum from a saddle, and takes one subgradient at a concave kink.
     """
     missing = [variable.name() for variable in problem.variables() if variable.value is None]
     if missing:
@@ -37,7 +40,7 @@ def available_decrease(problem: bc.Problem) -> float:
 def _met_here(constraint: cp.Constraint, rewrite: Rewriter) -> cp.Constraint:
     """Shift a constraint by its residual, so that mending that neither costs nor gains anything."""
     if isinstance(constraint, cp.constraints.Equality | cp.constraints.Zero):
-        return rewrite(constraint.expr) == constraint.expr.value
+        return rewrite(constraint.expr, AFFINE) == constraint.expr.value
     if isinstance(constraint, cp.constraints.Inequality):
         return rewrite(constraint.expr) <= np.maximum(constraint.expr.value, 0)
     return rewrite.constraint(constraint)

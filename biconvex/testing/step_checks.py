@@ -1,6 +1,8 @@
 """Checks of each step of proximal alternation (`method="bcd"`).
 
 Each raises AssertionError, and leaves all values as it found them. `options` go to `Problem.solve`.
+The constant proximal `weight` takes the place of the blocks' schedules. No check passes without a step to
+judge: under Hypothesis the example is drawn again, and elsewhere it is a ValueError.
 """
 
 from collections.abc import Iterator
@@ -12,7 +14,16 @@ import hypothesis
 import numpy as np
 
 import biconvex as bc
-from biconvex.testing.points import Values, assign, at, current, number, to_minimise, worst_violation
+from biconvex.testing.points import (
+    Values,
+    assign,
+    at,
+    current,
+    number,
+    to_minimise,
+    untraced,
+    worst_violation,
+)
 from biconvex.testing.rewriting import Rewriter, solve_plainly
 
 # A point this close to feasible is, for the theory, a feasible choice in the next subproblem.
@@ -36,10 +47,15 @@ class Move:
         return sum(float(np.sum(abs(self.after[v] - self.before[v]) ** 2)) for v in self.block.variables)
 
 
+@untraced
 def check_decrease(
     problem: bc.Problem, start: Values | None = None, *, weight: float = 1.0, sweeps: int = 5, **options: Any
 ) -> None:
-    """From a feasible point, a step of length d with proximal `weight` gains at least weight d² / 2."""
+    """From a feasible point, a step of length d with proximal `weight` gains at least weight d² / 2.
+
+    The steps are those of `bcd`. Blocks that hold an expression or omit a constraint are refused, as the
+    theory does not hold for them, and so is a start from which no step begins at a feasible point.
+    """
     cost = to_minimise(problem.objective)
     with at(problem, start):
         for move in _from_feasible_points(problem, weight, sweeps, options):
@@ -52,10 +68,11 @@ def check_decrease(
                 )
 
 
+@untraced
 def check_feasibility_kept(
     problem: bc.Problem, start: Values | None = None, *, weight: float = 1.0, sweeps: int = 5, **options: Any
 ) -> None:
-    """A step from a feasible point ends at a feasible point."""
+    """A step of `bcd` from a feasible point ends at one. The limits are those of `check_decrease`."""
     with at(problem, start):
         for move in _from_feasible_points(problem, weight, sweeps, options):
             assign(move.after)
@@ -64,10 +81,11 @@ def check_feasibility_kept(
                 raise AssertionError(f"{move} left the feasible set: {place} is violated by {violation:.3g}.")
 
 
+@untraced
 def check_substitution(
     problem: bc.Problem, start: Values | None = None, *, weight: float = 1.0, sweeps: int = 2, **options: Any
 ) -> None:
-    """Each step solves the problem that plain CVXPY gets with constants for all that the block fixes."""
+    """Each step of `bcd` solves the problem that plain CVXPY gets with constants for all that it fixes."""
     with at(problem, start):
         moves = _alternate(problem, weight, sweeps, options)
         judged = [_compare(problem, move, weight) for move in moves]

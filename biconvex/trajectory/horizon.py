@@ -187,9 +187,12 @@ class Horizon:
 
     def constraints_of(self, variable: cp.Variable) -> list[cp.Constraint]:
         """The `constraints` of one state or control: initial, final and dynamics, where it has them."""
-        if (signal := self._system.find(variable)) is None:
-            raise OptionError(f"{quote(variable)} is not a state or a control of this horizon.")
-        return self._constraints_of(signal)
+        return self._constraints_of(self._system.own(variable))
+
+    def initial(self, variable: cp.Variable) -> tuple[Array, cp.Expression] | None:
+        """The indices of the entries that `initial` fixes, and their values; None if it fixes none."""
+        end = self._system.own(variable).initial
+        return None if end is None else (end.entries, end.values)
 
     def sample(self, expression: cp.Expression, times: Any) -> Array:
         """The value of a state, a control or an expression of them at one time or many, within the horizon.

@@ -7,7 +7,8 @@ import numpy as np
 from cvxpy.atoms.affine.index import index
 
 from biconvex.base.arrays import Array, dense
-from biconvex.modelling.trees import walk
+from biconvex.base.errors import OptionError
+from biconvex.modelling.trees import quote, walk
 from biconvex.trajectory.grid import Grid
 from biconvex.trajectory.rules import EULER, IMPLICIT_EULER, Rule
 from biconvex.trajectory.signals import Signal
@@ -28,6 +29,11 @@ class System:
 
     def find(self, variable: object) -> Signal | None:
         return next((each for each in self.signals if each.variable is variable), None)
+
+    def own(self, variable: object) -> Signal:
+        if (signal := self.find(variable)) is None:
+            raise OptionError(f"{quote(variable)} is not a state or a control of this horizon.")
+        return signal
 
     def set_dynamics(self, state: Signal, columns: list[cp.Expression], discrete: bool) -> None:
         """Dynamics given step by step hold a control over each step, at its first row or its last."""
