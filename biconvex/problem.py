@@ -12,8 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from biconvex.base.errors import NotBiconvexError, OptionError, require_integer, unknown
-from biconvex.compiler.lifted import lift
-from biconvex.driver.assembly import assemble
+from biconvex.driver.assembly import Assembly
 from biconvex.driver.explain import explain
 from biconvex.driver.multistart import run_starts
 from biconvex.driver.starts import Starts
@@ -22,9 +21,10 @@ from biconvex.methods.attempt import AT_ONCE, Termination, attempt
 from biconvex.methods.options import Options, as_solver, require_flag
 from biconvex.methods.run import Observer
 from biconvex.methods.workspace import Workspace
-from biconvex.modelling import partition, rules
+from biconvex.modelling import rules
 from biconvex.modelling.blocks import Block, Consensus, tuple_of
-from biconvex.modelling.trees import names, quote, walk
+from biconvex.modelling.model import biconvex_form
+from biconvex.modelling.trees import leaf_value, names, quote, walk
 from biconvex.results.history import HEADER, Step, table_row
 from biconvex.results.result import Result
 from biconvex.solvers.choice import Solver
@@ -34,19 +34,20 @@ class Problem:
     """A CVXPY objective and constraints that may have products of variables, and are convex in each block.
 
     Args:
-        blocks: each a list of variables or a `Block`. If left out, they are inferred from the products.
+        blocks: each a list of variables and slices of them, or a `Block`. If left out, they are inferred from
+            the products, and terms such as `x * x`, `x / y` and `cp.norm(x) >= 1` are rewritten to fit.
         stop: the stopping rule of `bcd`; by default, that the variables have settled.
         closing: the name of a block in which `bcd` takes one last step.
 
     Raises:
-        NotBiconvexError: if a block's problem does not follow CVXPY's DCP rules.
+        NotBiconvexError: if a block's problem does not follow CVXPY's DCP rules, and no rewrite makes it so.
     """
 
     def __init__(
         self,
         objective: cp.Minimize | cp.Maximize,
         constraints: Iterable[cp.Constraint] | None = None,
-        blocks: Iterable[Block | Iterable[cp.Variable]] | None = None,
+        blocks: Iterable[Block | Iterable[cp.Expression]] | None = None,
         *,
         stop: Consensus | None = None,
         closing: str | None = None,
@@ -60,22 +61,24 @@ class Problem:
         self._objective, self._stop, self._closing = objective, stop, closing
         self._constraints = _as_constraints(constraints)
         self._last: Any = None
-        self._nodes = list(walk([objective, *self._constraints]))
-        rules.check_depth([objective, *self._constraints])
-        rules.check_supported(self._nodes)
-        if not (variables := self.variables()):
+        statements = [objective, *{id(each): each for each in self._constraints}.values()]
+        nodes = list(walk(statements))
+        rules.check_depth(statements)
+        rules.check_supported(nodes)
+        variables = sorted(
+            (node for node in nodes if isinstance(node, cp.Variable)), key=lambda each: each.id
+        )
+        if not variables:
             raise NotBiconvexError("The problem has no variables.")
-        if blocks is None:
-            self._blocks = partition.infer(variables, self._nodes)
-        else:
-            self._blocks = partition.complete(blocks, variables, self._nodes)
-        for block in self._blocks:
-            rules.check_block(block, objective, self._constraints)
+        self._parameters = _parameters_in(nodes, variables)
+        self._model = biconvex_form(statements, variables, nodes, blocks)
+        self._given_blocks = None if blocks is None else self._model.blocks
+        self._assembly = Assembly(self._model)
         self._check_ending()
-        self._sense = 1.0 if isinstance(objective, cp.Minimize) else -1.0
-        cost = objective.expr if self._sense > 0 else -objective.expr
-        distinct = list({id(constraint): constraint for constraint in self._constraints}.values())
-        self._lifted = lift(cost, distinct, variables, self._blocks)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An assembly knows objects by their `id()`, which a copy does not keep. The copy makes its own."""
+        return {key: value for key, value in self.__dict__.items() if key != "_assembly"}
 
     @property
     def objective(self) -> cp.Minimize | cp.Maximize:
@@ -87,7 +90,7 @@ class Problem:
 
     @property
     def blocks(self) -> tuple[Block, ...]:
-        """The blocks, each with its name and all the variables that it frees."""
+        """The blocks, each with its name and all the variables and slices that it frees."""
         return self._blocks
 
     @property
@@ -109,9 +112,7 @@ class Problem:
 
     def variables(self) -> list[cp.Variable]:
         """In the order in which they were created."""
-        return sorted(
-            (node for node in self._nodes if isinstance(node, cp.Variable)), key=lambda each: each.id
-        )
+        return list(self._model.variables)
 
     def parameters(self) -> list[cp.Parameter]:
         """In the order in which they were created, those in the variables' bounds included."""
@@ -120,11 +121,12 @@ class Problem:
     def compile(self, method: str = "auto", solver: str | Solver | None = None) -> None:
         """Do now the work that the first solve would otherwise do."""
         options = Options(method, as_solver(solver))
+        self._follow_parameter_signs()
         self._space.prepare(options.method, options.solver)
 
     def explain(self, solver: str | Solver | None = None) -> str:
-        """For each block: what is free and what is held, and its subproblem's size, class and solver."""
-        return explain(self._space, self._blocks, self.variables(), as_solver(solver))
+        """What was rewritten, and each block's variables and its subproblem's size, class and solver."""
+        return explain(self._space, self._blocks, self._model, as_solver(solver))
 
     def solve(
         self,
@@ -167,8 +169,9 @@ class Problem:
             method, as_solver(solver), time_limit, max_iterations, tolerance, feasibility_tolerance
         )
         _check_run_options(starts, seed, warm_start, callback, verbose, workers)
-        if missing := [parameter for parameter in self._parameters if parameter.value is None]:
+        if missing := [parameter for parameter in self._parameters if leaf_value(parameter) is None]:
             raise OptionError(f"Give a value to the parameter {names(missing)} before solving.")
+        self._follow_parameter_signs()
         self._space.prepare(options.method, options.solver)
         points = self._starts.make(starts, seed, warm_start)
         observer = _observer(callback, verbose)
@@ -190,7 +193,7 @@ class Problem:
         runs = tuple(
             judge(program, self._objective.expr, options, termination) for termination in terminations
         )
-        index = best(runs, self._sense)
+        index = best(runs, self._space.sense)
         result, termination = runs[index], terminations[index]
         if termination is not terminations[-1]:
             program.write(termination.z)
@@ -203,16 +206,25 @@ class Problem:
             result = replace(result, stopped=cut, message=f"{result.message} {WHY[cut]}")
         return replace(result, runs=runs, solver_time=sum(run.solver_time for run in runs))
 
+    def _follow_parameter_signs(self) -> None:
+        """Rewrite and compile again if a parameter has changed a sign that the rewrites rely on."""
+        if (old := self._model).is_stale():
+            self._model = biconvex_form(old.typed, old.variables, list(walk(old.typed)), self._given_blocks)
+            if not self._model.is_rewritten_like(old):
+                for compiled in ("_assembly", "_blocks", "_space", "_starts"):
+                    self.__dict__.pop(compiled, None)
+
     @cached_property
-    def _parameters(self) -> list[cp.Parameter]:
-        roots = [self._objective.expr, *(each.constraint for each in self._lifted.requirements)]
-        return sorted(
-            (node for node in walk(roots) if isinstance(node, cp.Parameter)), key=lambda each: each.id
-        )
+    def _assembly(self) -> Assembly:
+        return Assembly(self._model)
+
+    @cached_property
+    def _blocks(self) -> tuple[Block, ...]:
+        return self._assembly.blocks
 
     @cached_property
     def _space(self) -> Workspace:
-        return assemble(self._lifted, self._blocks, self._nodes, self._sense, self._stop, self._closing)
+        return self._assembly.workspace(self._stop, self._closing)
 
     @cached_property
     def _starts(self) -> Starts:
@@ -238,6 +250,12 @@ def _as_constraints(given: Any) -> tuple[cp.Constraint, ...]:
         given = [each for item in given for each in (item if isinstance(item, list | tuple) else [item])]
         given = [cp.Constant(int(each)) >= 1 if isinstance(each, bool | np.bool_) else each for each in given]
     return tuple_of(() if given is None else given, cp.Constraint, "`constraints`")
+
+
+def _parameters_in(nodes: Sequence[Any], variables: Sequence[cp.Variable]) -> list[cp.Parameter]:
+    found = [node for node in nodes if isinstance(node, cp.Parameter)]
+    found += [parameter for variable in variables for parameter in variable.parameters()]
+    return sorted({id(each): each for each in found}.values(), key=lambda each: each.id)
 
 
 def _check_run_options(

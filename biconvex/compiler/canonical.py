@@ -9,10 +9,9 @@ import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, joined, ranges, row_numbers, selection
 from biconvex.base.cones import Cones, Kind
-from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.lifting import Symbol
 from biconvex.compiler.requirements import Requirement
-from biconvex.compiler.stuffing import NOT_FINITE, Stuffed, stuff
+from biconvex.compiler.stuffing import Stuffed, stuff
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,11 @@ def canonicalise(
     probes: Sequence[cp.Expression],
     symbols: Sequence[Symbol],
 ) -> Canonical:
-    """Matrices for a lifted problem, and for the affine expressions `probes`."""
+    """Matrices for a lifted problem, and for the affine expressions `probes`.
+
+    Raises:
+        FloatingPointError: if they are not finite.
+    """
     compound = {id(probe): cp.Zero(probe) for probe in probes if not isinstance(probe, Symbol)}
     posed = [_posed(requirement) for requirement in requirements]
     stuffed = stuff(cost, [*posed, *compound.values()])
@@ -61,7 +64,7 @@ def canonicalise(
     assert all(each.indices.max(initial=0) <= symbols[-1].columns[-1] for each in probed.values())
     P, q = _placed(stuffed.P, place, place, (width, width)), np.bincount(place, stuffed.q, width)
     if not all(np.isfinite(each).all() for each in (P.data, q, A.data, *(m.data for m in probed.values()))):
-        raise NotBiconvexError(NOT_FINITE)
+        raise FloatingPointError
     return Canonical(P, q, A, cones, owner, probed)
 
 

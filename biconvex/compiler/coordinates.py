@@ -1,7 +1,6 @@
 """A user's variable as a vector of independent real coordinates, with its domain."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +11,7 @@ import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, dense, entry_numbers, flat, selection
 from biconvex.base.cones import triangle_basis
+from biconvex.modelling.trees import leaf_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +19,14 @@ class Coordinates:
     """The flattened value of `variable` is `basis @ coordinates`.
 
     The basis is orthonormal, so distances agree in both. It is None where it would be the identity.
+
+    Attributes:
+        implied: flat bounds that follow from simple constraints. Points are kept within them, as within the
+            declared ones, since rewrites rely on the signs that they give.
     """
 
     variable: cp.Variable
+    implied: tuple[Array, Array] | None = None
 
     def _has(self, *attributes: str) -> bool:
         return any(self.variable.attributes[attribute] for attribute in attributes)
@@ -68,14 +73,17 @@ class Coordinates:
         entries = coordinates.copy() if self.basis is None else self.basis @ coordinates
         return entries.reshape(self.variable.shape, order="F")
 
+    def touching(self, entries: Array) -> Array:
+        """Whether each coordinate moves one of these flat entries, which are given as booleans."""
+        return entries if self.basis is None else abs(self.basis).T @ entries > 0
+
+    def moved_by(self, coordinates: Array) -> Array:
+        """Whether each flat entry is moved by one of these coordinates, which are given as booleans."""
+        return coordinates if self.basis is None else abs(self.basis) @ coordinates > 0
+
     def read(self) -> Array | None:
         """The variable's `.value` as a dense array."""
-        if self.variable.sparse_idx is None:
-            value = self.variable.value
-        else:
-            with warnings.catch_warnings(action="ignore"):  # CVXPY warns of dense reads
-                value = self.variable.value
-        return None if value is None else dense(value)
+        return leaf_value(self.variable)
 
     def write(self, value: Array | None) -> None:
         diagonal = value is not None and self._has("diag")
@@ -96,6 +104,9 @@ class Coordinates:
             for bound in bounds:
                 side = tightest(side, dense(bound.value if isinstance(bound, cp.Expression) else bound))
             result.append(flat(side))
+        if self.implied is not None:
+            # Where they contradict the declared bounds, those prevail, and the constraints are violated.
+            result = [np.clip(each, *result) for each in self.implied]
         return result[0], result[1]
 
     def constraints(self) -> list[cp.Constraint]:
@@ -116,7 +127,11 @@ class Coordinates:
 
     @cached_property
     def restricted(self) -> bool:
-        return self._has("PSD", "NSD") or any(self._sides())
+        return self._has("PSD", "NSD") or self._boxed
+
+    @cached_property
+    def _boxed(self) -> bool:
+        return any(self._sides()) or self.implied is not None
 
     def project(self, coordinates: Array) -> Array:
         """A nearby point of the domain."""
@@ -125,7 +140,7 @@ class Coordinates:
             values, vectors = np.linalg.eigh(value)
             values = np.maximum(values, 0.0) if self._has("PSD") else np.minimum(values, 0.0)
             value = (vectors * values[..., None, :]) @ np.swapaxes(vectors.conj(), -1, -2)
-        return self.encode(np.clip(flat(value), *self.box()) if any(self._sides()) else value)
+        return self.encode(np.clip(flat(value), *self.box()) if self._boxed else value)
 
     def draw(self, rng: np.random.Generator, spread: float) -> Array:
         """Random coordinates in the domain: uniform between two bounds, else of about the size `spread`."""

@@ -1,8 +1,10 @@
 """The entries of the point z that follow from the others, and the order in which they are worked out."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +14,8 @@ from biconvex.base.arrays import Array, joined, row_numbers, selection, stacked
 from biconvex.base.cones import Kind
 from biconvex.compiler.canonical import Canonical
 from biconvex.compiler.lifted import Lifted
-from biconvex.compiler.lifting import Alias, Link, Product, Symbol
+from biconvex.compiler.lifting import Alias, Computed, Datum, Decision, Link, Product, Symbol
+from biconvex.compiler.ties import Purpose, first_sign
 from biconvex.modelling.trees import values_of
 
 # Substituting a longer residual into its square would fill the Hessian.
@@ -58,16 +61,81 @@ class Evaluated:
         z[self.columns] = np.nan_to_num(values_of(self.expression), posinf=0.0, neginf=0.0)
 
 
-Definition = Linear | Bilinear | Evaluated
+@dataclass(frozen=True, eq=False)
+class Pointwise:
+    """z[columns] = function(M₁ z, M₂ z, …, *constants), entry by entry, for the matrices `arguments`."""
+
+    columns: Array
+    function: Callable[..., Array]
+    arguments: tuple[sp.csr_array, ...]
+    constants: tuple[Any, ...]
+
+    def apply(self, z: Array) -> None:
+        values = self.function(*(matrix @ z for matrix in self.arguments), *self.constants)
+        if self.function is first_sign:
+            values = np.where(z[self.columns] == 0, values, z[self.columns])
+        z[self.columns] = np.where(np.isfinite(values), values, 0.0)
+
+    @property
+    def matrix(self) -> sp.csr_array:
+        """Nonzero where an entry depends on a column."""
+        return sum(map(abs, self.arguments[1:]), abs(self.arguments[0]))
+
+
+Definition = Linear | Bilinear | Evaluated | Pointwise
+
+
+@dataclass(frozen=True, eq=False)
+class Singularities:
+    """Where hidden quotients and roots are not defined, or not smooth.
+
+    Attributes:
+        denominators, radicands: the terms are defined where `denominators @ z > 0` and `radicands @ z ≥ 0`.
+        roots, sides, side_products, margins: the columns of the symbols that `Ties` lists under these names.
+        assumptions, domains: the owners of the cones with each `Purpose`.
+    """
+
+    denominators: sp.csr_array
+    radicands: sp.csr_array
+    roots: Array
+    sides: Array
+    side_products: Array
+    margins: Array
+    assumptions: Array
+    domains: Array
+
+    def exclude(self, z: Array) -> bool:
+        """Whether a quotient or a root is not defined at z, or a denominator has changed its sign."""
+        crossed = bool(self.denominators.shape[0]) and (self.denominators @ z <= 0).any()
+        return crossed or (bool(self.radicands.shape[0]) and (self.radicands @ z < 0).any())
+
+
+def singularities(lifted: Lifted, canonical: Canonical) -> Singularities:
+    hidden, width = lifted.hidden, len(canonical.q)
+    ties = list(enumerate(hidden.ties, len(lifted.requirements)))
+    rows = [
+        stacked([canonical.probed[id(x)] for x in each], width)
+        for each in (hidden.denominators, hidden.radicands)
+    ]
+    columns = [
+        joined([symbol.columns for symbol in each])
+        for each in (hidden.roots, hidden.sides, hidden.side_products, hidden.margins)
+    ]
+    owners = [
+        np.array([owner for owner, tie in ties if tie.purpose is purpose], int)
+        for purpose in (Purpose.ASSUMPTION, Purpose.DOMAIN)
+    ]
+    return Singularities(*rows, *columns, *owners)
 
 
 def of_symbols(lifted: Lifted, canonical: Canonical) -> list[Definition]:
     """The definitions of aliases, links and products, each after its inputs."""
     result: list[Definition] = []
-    owners = {id(link): index for index, link in enumerate(lifted.links, len(lifted.requirements))}
-    derived = [each for each in lifted.lifter.symbols if isinstance(each.role, Alias | Link | Product)]
+    ties = list(enumerate(lifted.hidden.ties, len(lifted.requirements)))
+    owners = {id(tie.symbol): owner for owner, tie in reversed(ties)}
+    derived = [each for each in lifted.lifter.symbols if not isinstance(each.role, Decision | Datum)]
     for _, group in groupby(sorted(derived, key=lambda each: each.depth), key=lambda each: each.depth):
-        linear, products = [], []
+        linear, products, computed = [], [], defaultdict(list)
         for symbol in group:
             if isinstance(symbol.role, Alias):
                 linear.append(Linear(symbol.columns, canonical.probed[id(symbol.role.expression)]))
@@ -76,8 +144,11 @@ def of_symbols(lifted: Lifted, canonical: Canonical) -> list[Definition]:
                 linear.append(_solved_for(symbol.columns, canonical.A[rows]))
             elif isinstance(symbol.role, Link):
                 result.append(Evaluated(symbol.columns, symbol.role.original))
+            elif isinstance(symbol.role, Computed):
+                computed[symbol.role.function, symbol.role.constants].append(symbol)
             else:
                 products.append(_product(symbol, canonical))
+        result += [_pointwise(symbols, canonical) for symbols in computed.values()]
         if linear:
             result.append(merged_linear(linear, len(canonical.q)))
         if products:
@@ -127,6 +198,14 @@ def _product(symbol: Symbol, canonical: Canonical) -> Bilinear:
     present = (np.diff(first.indptr)[left] > 0) & (np.diff(second.indptr)[right] > 0)
     factors = stacked([first, second], first.shape[1])
     return Bilinear(symbol.columns, factors, out[present], left[present], right[present] + first.shape[0])
+
+
+def _pointwise(symbols: Sequence[Any], canonical: Canonical) -> Pointwise:
+    """For symbols with one function, as a loop makes them."""
+    arguments = zip(*(symbol.role.arguments for symbol in symbols), strict=True)
+    matrices = tuple(stacked([canonical.probed[id(x)] for x in each], len(canonical.q)) for each in arguments)
+    role = symbols[0].role
+    return Pointwise(joined([symbol.columns for symbol in symbols]), role.function, matrices, role.constants)
 
 
 def _solved_for(columns: Array, rows: sp.csr_array) -> Linear:

@@ -1,16 +1,17 @@
 """A whole problem after lifting: the last stage that needs no matrices."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cvxpy as cp
 
 from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.factorisation import Factorisation, set_apart
-from biconvex.compiler.lifting import Lifter, Link, Symbol
+from biconvex.compiler.lifting import Lifter
 from biconvex.compiler.requirements import Requirement, requirement
-from biconvex.modelling.blocks import Block
+from biconvex.compiler.ties import Ties
+from biconvex.modelling.model import Model
 from biconvex.modelling.trees import quote
 
 
@@ -22,9 +23,10 @@ class Lifted:
         cost: the user's objective, negated if it is maximised, without the large `factorisations`.
         requirements: the user's constraints, then the domains of the variables.
         stated: how many of the requirements are the user's constraints.
-        conditions: the requirements in symbols, then one for each of the `links`.
+        conditions: the requirements in symbols, then one for each of `hidden.ties`.
     """
 
+    model: Model
     coordinates: tuple[Coordinates, ...]
     cost: cp.Expression
     requirements: tuple[Requirement, ...]
@@ -32,56 +34,60 @@ class Lifted:
     lifter: Lifter
     lifted_cost: cp.Expression
     conditions: tuple[Requirement, ...]
-    links: tuple[Symbol, ...]
+    hidden: Ties
     factorisations: tuple[Factorisation, ...]
 
 
-def lift(
-    cost: cp.Expression,
-    constraints: Sequence[cp.Constraint],
-    variables: Sequence[cp.Variable],
-    blocks: Sequence[Block],
-) -> Lifted:
-    """Lift a problem whose blocks follow the rules."""
-    cost, factorisations = set_apart(cost, constraints, blocks)
-    coordinates = tuple(Coordinates(variable) for variable in variables if variable.size)
-    stated = [requirement(constraint) for constraint in constraints if constraint.size]
+def lift(model: Model) -> Lifted:
+    """Lift a model that follows the rules."""
+    cost, factorisations = _to_minimise(model.rewritten[0]), ()
+    if not model.rewrites and not model.interleaved and all(block.is_whole for block in model.blocks):
+        cost, factorisations = set_apart(cost, model.typed[1:], model.blocks)
+    implied = {id(variable): bounds for variable, bounds in model.implied}
+    coordinates = tuple(Coordinates(each, implied.get(id(each))) for each in model.variables if each.size)
+    pairs = [pair for pair in zip(model.typed[1:], model.rewritten[1:], strict=True) if pair[0].size]
+    stated = [requirement(typed) for typed, _ in pairs]
+    rewritten = [
+        own if new is old else requirement(new) for own, (old, new) in zip(stated, pairs, strict=True)
+    ]
     domains = [requirement(constraint) for each in coordinates for constraint in each.constraints()]
-    lifter = Lifter(coordinates, [held for block in blocks for held in block.hold])
+
+    lifter = Lifter(coordinates, [held for block in model.blocks for held in block.hold])
     lifted_cost = lifter.lift(cost)
     if not lifted_cost.is_convex():
         raise _not_joint(cost)
-    conditions = [replace(each, expression=lifter.lift(each.expression)) for each in (*stated, *domains)]
+    conditions = [replace(each, expression=lifter.lift(each.expression)) for each in (*rewritten, *domains)]
     for each in conditions:
-        is_convex = each.expression.is_concave() if each.sign > 0 else each.expression.is_convex()
-        if not (each.expression.is_affine() or (each.is_inequality and is_convex)):
+        if not (each.expression.is_affine() or _is_convex_inequality(each)):
             raise _not_joint(each.constraint)
-    links = tuple(symbol for symbol in lifter.symbols if isinstance(symbol.role, Link))
-    conditions += [requirement(_tie(symbol)) for symbol in links]
+    hidden = Ties(lifter)
+    conditions += [requirement(tie.constraint) for tie in hidden.ties]
     return Lifted(
+        model,
         coordinates,
-        cost,
+        _to_minimise(model.typed[0]) if model.rewrites else cost,
         (*stated, *domains),
         len(stated),
         lifter,
         lifted_cost,
         tuple(conditions),
-        links,
+        hidden,
         factorisations,
     )
 
 
-def _tie(link: Symbol) -> cp.Constraint:
-    assert isinstance(link.role, Link)
-    expression = link.role.expression
-    if expression.is_affine():
-        return link == expression
-    return link >= expression if expression.is_convex() else link <= expression
+def _to_minimise(objective: Any) -> cp.Expression:
+    return objective.expr if isinstance(objective, cp.Minimize) else -objective.expr
+
+
+def _is_convex_inequality(condition: Requirement) -> bool:
+    expression = condition.expression
+    return condition.is_inequality and (
+        expression.is_concave() if condition.sign > 0 else expression.is_convex()
+    )
 
 
 def _not_joint(term: object) -> NotBiconvexError:
     return NotBiconvexError(
-        f"{quote(term)} is not convex even with its products taken as given. "
-        "Write the nonconvex part as a product with a new variable in another block.",
-        term,
+        f"{quote(term)} is not convex even with its products taken as given. Leave `blocks` out.", term
     )

@@ -19,6 +19,7 @@ from biconvex.base.arrays import Array, dense
 from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.terms import terms
+from biconvex.modelling.rewrites.implicit import Implicit
 from biconvex.modelling.trees import BILINEAR, quote
 
 
@@ -44,6 +45,7 @@ class Product:
     left: cp.Expression
     right: cp.Expression
     terms: tuple[Array, Array, Array]
+    source: cp.Expression
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,21 @@ class Link:
     original: cp.Expression | None
 
 
-Role = Decision | Datum | Product | Alias | Link
+@dataclass(frozen=True, eq=False)
+class Computed:
+    """`function` of the entries of affine `arguments`, and then of `constants`.
+
+    Attributes:
+        tied: whether solvers see it as a variable, which its ties define. Otherwise they see a constant.
+    """
+
+    function: Callable[..., Array]
+    arguments: tuple[cp.Expression, ...]
+    constants: tuple[Any, ...] = ()
+    tied: bool = True
+
+
+Role = Decision | Datum | Product | Alias | Link | Computed
 
 
 class Symbol(cp.Variable):
@@ -77,9 +93,19 @@ class Symbol(cp.Variable):
         self.role = role
         sources = [role.left, role.right] if isinstance(role, Product) else []
         sources += [role.expression] if isinstance(role, Alias | Link) else []
+        sources += role.arguments if isinstance(role, Computed) else []
         self.inputs: list[Symbol] = [symbol for source in sources for symbol in source.variables()]
         self.depth: int = 1 + max((symbol.depth for symbol in self.inputs), default=-1)
         self.columns = np.zeros(0, int)  # its places in the point z, set by the Lifter
+
+    @property
+    def is_solved_for(self) -> bool:
+        """Whether solvers see it as a variable."""
+        return isinstance(self.role, Decision | Link) or (isinstance(self.role, Computed) and self.role.tied)
+
+    @property
+    def is_constant_to_solvers(self) -> bool:
+        return isinstance(self.role, Datum) or (isinstance(self.role, Computed) and not self.role.tied)
 
     def is_nonneg(self) -> bool:
         return self._signs[0]
@@ -94,6 +120,7 @@ class Lifter:
     Attributes:
         symbols: all that were made, each after its inputs.
         width: the entries of z = (1, symbols) so far.
+        implicit: each quotient and root, with its symbol and its lifted arguments.
         standing_for: the symbols of each variable and held expression, by its `id()`.
     """
 
@@ -101,6 +128,7 @@ class Lifter:
         self.symbols: list[Symbol] = []
         self.width = 1
         self.standing_for: dict[int, list[Symbol]] = {}
+        self.implicit: list[tuple[Implicit, Symbol, list[cp.Expression]]] = []
         self._held = {id(expression) for expression in held if not expression.is_constant()}
         self._lifted: dict[
             int, tuple[Any, cp.Expression]
@@ -110,7 +138,7 @@ class Lifter:
         for each in coordinates:
             variable = each.variable
             shape = variable.shape if each.basis is None else (each.size,)
-            symbol = self._symbol(shape, Decision(each), variable)
+            symbol = self.symbol(shape, Decision(each), variable)
             self.standing_for[id(variable)] = [symbol]
             self._lifted[id(variable)] = variable, each.expression(symbol)
 
@@ -123,7 +151,11 @@ class Lifter:
             self._lifted[id(node)] = node, lifted
         return self._lifted[id(node)][1]
 
-    def _symbol(self, shape: tuple[int, ...], role: Role, like: cp.Expression | None) -> Symbol:
+    def keep(self, *expressions: cp.Expression) -> None:
+        """These are in symbols already, and so lift to themselves."""
+        self._lifted |= {id(each): (each, each) for each in expressions}
+
+    def symbol(self, shape: tuple[int, ...], role: Role, like: cp.Expression | None) -> Symbol:
         symbol = Symbol(shape, role, None if like is None or like.is_complex() else like)
         symbol.columns = np.arange(self.width, self.width + symbol.size)
         self.width += symbol.size
@@ -145,18 +177,32 @@ class Lifter:
         args = [self.lift(arg) for arg in node.args]
         if isinstance(node, BILINEAR) and not any(arg.is_constant() for arg in args):
             return self._product(node, *args)
-        rebuilt = _rebuild(node, args)
+        if isinstance(node, Implicit):
+            return self._implicit(node, args)
+        rebuilt = (
+            _perspective(node, args, self.lift(node.f))
+            if isinstance(node, cp.perspective)
+            else _rebuild(node, args)
+        )
         if isinstance(node, cp.cumsum) and rebuilt.is_affine():
             # CVXPY gives it variables of its own, which a block could not hold.
             parts = zip(_parts(rebuilt), _parts(node), strict=True)
             return _assemble(
-                [self._symbol(node.shape, Link(part, original), node) for part, original in parts]
+                [self.symbol(node.shape, Link(part, original), node) for part, original in parts]
             )
         return rebuilt
 
+    def _implicit(self, node: Implicit, args: list[cp.Expression]) -> Symbol:
+        pairs = zip(args, node.args, strict=True)
+        args = [arg if arg.is_affine() else self._name(arg, original) for arg, original in pairs]
+        function, constants = node.function
+        symbol = self.symbol(node.shape, Computed(function, tuple(args), constants), node)
+        self.implicit.append((node, symbol, args))
+        return symbol
+
     def _datum(self, node: cp.Expression) -> cp.Expression:
         transforms = [np.real, np.imag] if node.is_complex() else [np.real]
-        return _assemble([self._symbol(node.shape, Datum(node, each), node) for each in transforms])
+        return _assemble([self.symbol(node.shape, Datum(node, each), node) for each in transforms])
 
     def _name(self, expression: cp.Expression, like: cp.Expression) -> Symbol:
         if not (expression.is_convex() or expression.is_concave()):
@@ -167,7 +213,7 @@ class Lifter:
             if _is_plain(expression)
             else Link(expression, None if expression.is_affine() else like)
         )
-        return self._symbol(expression.shape, role, like)
+        return self.symbol(expression.shape, role, like)
 
     def _factor(self, lifted: cp.Expression, original: cp.Expression) -> list[cp.Expression]:
         """The real and imaginary part of a factor, affine and free of products."""
@@ -190,7 +236,7 @@ class Lifter:
         indices, result = terms(node), None
         for i, a in enumerate(self._factor(left, node.args[0])):
             for j, b in enumerate(self._factor(right, node.args[1])):
-                term: cp.Expression = self._symbol(node.shape, Product(a, b, indices), node)
+                term: cp.Expression = self.symbol(node.shape, Product(a, b, indices, node), node)
                 term = term if i + j == 0 else (1j if i + j == 1 else -1.0) * term
                 result = term if result is None else result + term
         return result
@@ -203,7 +249,7 @@ class Lifter:
             and all(a.is_real() for a in node.args)
         ):
             vector, matrix = node.args
-            root = self._symbol(matrix.shape, Datum(matrix, _matrix_root), None)
+            root = self.symbol(matrix.shape, Datum(matrix, _matrix_root), None)
             squares = cp.sum_squares(1.0 * self._product(matrix @ vector, root, self.lift(vector)))
             return squares if matrix.is_psd() else -squares
         if not isinstance(node, cp.multiply):
@@ -248,6 +294,17 @@ def _parts(expression: cp.Expression) -> list[cp.Expression]:
 
 def _assemble(parts: Sequence[cp.Expression]) -> cp.Expression:
     return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
+
+
+def _perspective(node: cp.perspective, args: list[cp.Expression], function: cp.Expression) -> cp.Expression:
+    """CVXPY scales every variable of the function, so each must be one of the user's."""
+    if not isinstance(args[0], Symbol) or not all(isinstance(x.role, Decision) for x in function.variables()):
+        raise NotBiconvexError(
+            f"The function in {quote(node)} may have no parameter and no product of variables. "
+            "Give each such term a variable of its own, and tie it with a constraint.",
+            node,
+        )
+    return cp.perspective(function, args[0], node.f_recession)
 
 
 def _rebuild(node: cp.Expression, args: list[cp.Expression]) -> cp.Expression:

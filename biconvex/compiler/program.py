@@ -14,11 +14,12 @@ from biconvex.base.errors import OptionError
 from biconvex.compiler import definitions
 from biconvex.compiler.canonical import canonicalise
 from biconvex.compiler.coordinates import Coordinates
-from biconvex.compiler.definitions import Bilinear, Definition, Evaluated, Linear
+from biconvex.compiler.definitions import Bilinear, Definition, Evaluated, Linear, Singularities
 from biconvex.compiler.factorisation import Factorisation
 from biconvex.compiler.lifted import Lifted
-from biconvex.compiler.lifting import Alias, Datum, Product
-from biconvex.compiler.requirements import Requirement
+from biconvex.compiler.lifting import Alias, Computed, Datum, Product
+from biconvex.compiler.requirements import Requirement, requirement
+from biconvex.modelling.rules import not_finite
 from biconvex.modelling.trees import implied_constraints, quote, values_of
 
 # How far an argument may leave its atom's domain, such as x ≥ 0 for `cp.inv_pos(x)`, by rounding.
@@ -73,8 +74,9 @@ class Program:
     stated: int
     nonlinear_cost: cp.Expression | None
     nonlinear_rows: tuple[int, ...]
-    domains: tuple[cp.Constraint, ...]
+    domains: tuple[Requirement, ...]
     factorisations: tuple[Factorisation, ...]
+    singularities: Singularities
 
     @property
     def width(self) -> int:
@@ -94,6 +96,11 @@ class Program:
     def relaxable(self) -> Array:
         """Whether each cone belongs to a stated constraint, which a method may relax on its way."""
         return (self.owner >= 0) & (self.owner < self.stated)
+
+    @cached_property
+    def assumed(self) -> Array:
+        """Whether each cone keeps a denominator at the sign of the start. No proof may rest on those."""
+        return np.isin(self.owner, self.singularities.assumptions)
 
     @cached_property
     def rows_of(self) -> list[slice]:
@@ -129,12 +136,12 @@ class Program:
 
     def save_duals(self, multipliers: Array | None) -> None:
         """Give the user's constraints their dual values, or clear them."""
-        for rows, requirement in zip(self.rows_of[: self.stated], self.requirements, strict=False):
+        for rows, stated in zip(self.rows_of[: self.stated], self.requirements, strict=False):
             if multipliers is None:
-                for dual in requirement.constraint.dual_variables:
+                for dual in stated.constraint.dual_variables:
                     dual.save_value(None)
             else:
-                requirement.save_dual(multipliers[rows].copy())
+                stated.save_dual(multipliers[rows].copy())
 
     def point(self, z: Array) -> Point:
         """Move z into the variables' domains, bring it up to date in place, and evaluate it."""
@@ -151,6 +158,7 @@ class Program:
             for each in self.factorisations:
                 misfit = each.evaluate(z, curving)
                 cost, model_cost = cost + misfit, model_cost + misfit
+            cost = math.inf if self.singularities.exclude(z) else cost
             excess = np.where(self.judged, self.cones.excess(true_rows), 0.0)
             violation = float(self.cones.violation(excess).max(initial=0.0))
         if not math.isfinite(cost) or math.isnan(violation):
@@ -164,7 +172,7 @@ class Program:
 
     def outside_domain(self) -> list[tuple[cp.Constraint, float]]:
         """The domains of atoms that the values of the user's variables are outside of, and by how much."""
-        amounts = ((constraint, float(np.max(constraint.residual))) for constraint in self.domains)
+        amounts = ((each.constraint, each.violation()) for each in self.domains)
         return [(constraint, amount) for constraint, amount in amounts if amount > DOMAIN_SLACK]
 
     def _evaluate(self, cost: float, rows: Array) -> tuple[float, Array]:
@@ -185,7 +193,12 @@ def compile_program(lifted: Lifted) -> Program:
     roles = [symbol.role for symbol in symbols]
     probes = [role.expression for role in roles if isinstance(role, Alias)]
     probes += [factor for role in roles if isinstance(role, Product) for factor in (role.left, role.right)]
-    canonical = canonicalise(lifted.lifted_cost, lifted.conditions, probes, symbols)
+    probes += [argument for role in roles if isinstance(role, Computed) for argument in role.arguments]
+    probes += [*lifted.hidden.denominators, *lifted.hidden.radicands]
+    try:
+        canonical = canonicalise(lifted.lifted_cost, lifted.conditions, probes, symbols)
+    except FloatingPointError:
+        raise not_finite(lifted.model.typed) from None
     width = len(canonical.q)
 
     steps = definitions.of_symbols(lifted, canonical)
@@ -226,9 +239,10 @@ def compile_program(lifted: Lifted) -> Program:
         nonlinear_rows=tuple(i for i, (_, each) in enumerate(pairs) if not each.expression.is_affine()),
         domains=_domains(lifted),
         factorisations=lifted.factorisations,
+        singularities=definitions.singularities(lifted, canonical),
     )
 
 
-def _domains(lifted: Lifted) -> tuple[cp.Constraint, ...]:
-    implied = implied_constraints([lifted.cost, *(each.expression for each in lifted.requirements)])
-    return tuple(constraint for constraint in implied if constraint.size and constraint.variables())
+def _domains(lifted: Lifted) -> tuple[Requirement, ...]:
+    implied = implied_constraints(lifted.model.nodes)
+    return tuple(requirement(each) for each in implied if each.size and each.variables())

@@ -7,10 +7,12 @@ import cvxpy as cp
 import numpy as np
 
 from biconvex.base.arrays import Array, joined, marked
+from biconvex.compiler.dependence import dependants, inputs_of, tied_columns
 from biconvex.compiler.lifted import Lifted
-from biconvex.compiler.lifting import Decision, Link, Symbol
+from biconvex.compiler.lifting import Symbol
 from biconvex.compiler.program import Program
 from biconvex.modelling.blocks import Block, Proximal
+from biconvex.modelling.slices import entries_by_variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,28 +43,38 @@ def scope_of(block: Block, lifted: Lifted, program: Program) -> Scope:
     def columns(chosen: Iterable[Symbol]) -> Array:
         return marked(joined([symbol.columns for symbol in chosen]), program.width)
 
-    held, moving = {id(each) for each in symbols(block.hold)}, {id(each) for each in symbols(block.variables)}
-    for symbol in lifted.lifter.symbols:
-        if id(symbol) not in held and any(id(each) in moving for each in symbol.inputs):
-            moving.add(id(symbol))
-    free = columns(
-        s for s in lifted.lifter.symbols if id(s) in moving and isinstance(s.role, Decision | Link)
-    )
+    held = columns(symbols(block.hold))
+    if block.is_whole:
+        moving = columns(_moving_symbols(lifted, symbols(block.variables), symbols(block.hold)))
+    else:
+        moving = dependants(inputs_of(program), columns_of(block.variables, program), held)[: program.width]
+    free = moving & columns(symbol for symbol in lifted.lifter.symbols if symbol.is_solved_for)
     free[program.auxiliary] = True
 
     omitted = {id(constraint) for constraint in block.omit}
     absent = [index for index, each in enumerate(lifted.requirements) if id(each.constraint) in omitted]
-    absent += [
-        index for index, link in enumerate(lifted.links, len(lifted.requirements)) if id(link) not in moving
-    ]
-    regularised = (
-        block.variables if block.proximal is None or block.proximal.on is None else block.proximal.on
-    )
-    return Scope(
-        name=str(block.name),
-        free=free,
-        held=columns(symbols(block.hold)),
-        regularised=columns(symbols(regularised)),
-        cones=~np.isin(program.owner, absent),
-        proximal=block.proximal,
-    )
+    cones = ~np.isin(program.owner, absent)
+    cones[program.owner >= len(lifted.requirements)] = moving[tied_columns(lifted, program)]
+    pulled = block.variables if block.proximal is None or block.proximal.on is None else block.proximal.on
+    return Scope(str(block.name), free, held, columns_of(pulled, program), cones, block.proximal)
+
+
+def columns_of(members: Iterable[cp.Expression], program: Program) -> Array:
+    """Whether each column is a coordinate of one of these variables or slices."""
+    entries, result = entries_by_variable(members), np.zeros(program.width, bool)
+    for coordinates, columns in program.variables:
+        if id(coordinates.variable) in entries:
+            result[columns] = coordinates.touching(entries[id(coordinates.variable)])
+    return result
+
+
+def _moving_symbols(lifted: Lifted, free: Iterable[Symbol], held: Iterable[Symbol]) -> list[Symbol]:
+    still, moving = {id(each) for each in held}, {id(each) for each in free}
+    for symbol in lifted.lifter.symbols:
+        if (
+            id(symbol) not in still
+            and not symbol.is_constant_to_solvers
+            and any(id(each) in moving for each in symbol.inputs)
+        ):
+            moving.add(id(symbol))
+    return [symbol for symbol in lifted.lifter.symbols if id(symbol) in moving]

@@ -63,7 +63,11 @@ def stuff(cost: cp.Expression, constraints: list[cp.Constraint]) -> Stuffed:
         try:
             data = cp.Problem(cp.Minimize(cost), constraints).get_problem_data(_Reader())[0]
         except ValueError as error:
-            raise NotBiconvexError(NOT_FINITE if "NaN" in str(error) else str(error)) from error
+            raise (
+                FloatingPointError
+                if "NaN" in str(error)
+                else NotBiconvexError(NOT_FINITE if "NaN" in str(error) else str(error))
+            ) from error
     if data["stuffed"].dims.pnd:
         raise NotBiconvexError(
             "N-dimensional power cones are not supported. Leave `approx=True` in the atoms."

@@ -1,38 +1,61 @@
-"""From a lifted problem and its blocks to the workspace that the methods run in."""
+"""From a model to the workspace that the methods run in."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
 
+import cvxpy as cp
 import numpy as np
 
 from biconvex.base.arrays import Array
-from biconvex.compiler.lifted import Lifted
+from biconvex.compiler.colouring import blocks_of_entries, check_entries
+from biconvex.compiler.lifted import Lifted, lift
 from biconvex.compiler.program import Program, compile_program
 from biconvex.compiler.scopes import scope_of
 from biconvex.methods.workspace import Workspace
 from biconvex.modelling.blocks import Block, Consensus, Proximal
-from biconvex.modelling.partition import JOINT, infer
-from biconvex.modelling.trees import is_product
+from biconvex.modelling.model import Model
+from biconvex.modelling.partition import JOINT, factors_in, infer
 
 
-def assemble(
-    lifted: Lifted,
-    blocks: Sequence[Block],
-    nodes: Sequence[Any],
-    sense: float,
-    stop: Consensus | None,
-    closing: str | None,
+class Assembly:
+    """Lifts a model at once, so that a fault in it shows early, and compiles it when that is first needed."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._lifted = model, lift(model)
+        if model.named:
+            for block in model.blocks:
+                if not block.is_whole:
+                    check_entries(block, self._lifted, self._program)
+
+    @cached_property
+    def _program(self) -> Program:
+        return compile_program(self._lifted)
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:
+        """The model's blocks, or if a variable multiplies itself, blocks of entries."""
+        model = self._model
+        return blocks_of_entries(self._program, model.blocks) if model.interleaved else model.blocks
+
+    def workspace(self, stop: Consensus | None, closing: str | None) -> Workspace:
+        return _assemble(self._lifted, self._program, self.blocks, stop, closing)
+
+
+def _assemble(
+    lifted: Lifted, program: Program, blocks: Sequence[Block], stop: Consensus | None, closing: str | None
 ) -> Workspace:
-    """`nodes` are all those of the problem's expression trees."""
-    program, variables = compile_program(lifted), [each.variable for each in lifted.coordinates]
-    multiplied = [variable for node in filter(is_product, nodes) for variable in node.variables()]
+    model, variables = lifted.model, [each.variable for each in lifted.coordinates]
+    sense = 1.0 if isinstance(model.typed[0], cp.Minimize) else -1.0
+    multiplied = [each for pair in factors_in(model.nodes) for factor in pair for each in factor.variables()]
+    multiplied = list({id(variable): variable for variable in multiplied}.values())
     everything = scope_of(Block(variables, JOINT, proximal=Proximal(0.0, on=multiplied)), lifted, program)
     scopes = tuple(scope_of(block, lifted, program) for block in blocks)
     plain_blocks, plain = blocks, scopes
     if any(block.hold or block.omit for block in blocks):
-        plain_blocks = infer(variables, nodes)
+        plain_blocks, interleaved = infer(variables, model.nodes)
+        plain_blocks = blocks_of_entries(program, plain_blocks) if interleaved else plain_blocks
         plain = tuple(scope_of(block, lifted, program) for block in plain_blocks)
     coupling = _coupling(program, plain_blocks)
     return Workspace(program, scopes, plain, replace(everything, whole=True), coupling, sense, stop, closing)

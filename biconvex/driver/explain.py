@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 
-import cvxpy as cp
-
 from biconvex.base.cones import Kind
 from biconvex.methods.local_model import StepSolver
 from biconvex.methods.workspace import Workspace
 from biconvex.modelling.blocks import Block
+from biconvex.modelling.model import Model
+from biconvex.modelling.rewrites.rewriter import Rewrite
+from biconvex.modelling.slices import entries_by_variable, sliced
 from biconvex.modelling.trees import names, quote
 from biconvex.solvers.choice import Solver
 
@@ -26,6 +27,7 @@ CLASSES = {
     Kind.EXP: "exponential cone program",
     Kind.POW: "power cone program",
 }
+MOST_REWRITES = 12  # a loop makes one for each step
 
 
 class Explanation(str):
@@ -35,13 +37,15 @@ class Explanation(str):
         return str(self)
 
 
-def explain(
-    space: Workspace, blocks: Sequence[Block], variables: Sequence[cp.Variable], solver: Solver | None
-) -> Explanation:
-    lines = []
+def explain(space: Workspace, blocks: Sequence[Block], model: Model, solver: Solver | None) -> Explanation:
+    lines = _rewrites(model.rewrites)
     for block, scope in zip(blocks, space.blocks, strict=True):
-        free = {variable.id for variable in block.variables}
-        fixed = [variable for variable in variables if variable.id not in free]
+        free = entries_by_variable(block.variables)
+        fixed = [
+            sliced(variable, ~free[id(variable)]) if id(variable) in free else variable
+            for variable in model.variables
+            if id(variable) not in free or not free[id(variable)].all()
+        ]
         held = ", ".join(filter(None, [names(fixed), *(quote(each, 60) for each in block.hold)]))
         lines += [
             f"Block {block.name!r}",
@@ -49,9 +53,18 @@ def explain(
             f"  held:    {held or 'nothing'}",
         ]
         lines += [f"  omits:   {quote(constraint, 60)}" for constraint in block.omit]
-        lines += _described(space.step_solver(scope, solver))
+        step_solver = space.step_solver(scope, solver)
+        if step_solver.subproblem.is_bilinear:
+            lines += ["  note:    it frees both factors of a product, as in x * x, which its step linearises"]
+        lines += _described(step_solver)
     lines += ["Joint step", "  free:    every variable, with the products linearised"]
     return Explanation("\n".join([*lines, *_described(space.step_solver(space.everything, solver))]))
+
+
+def _rewrites(rewrites: Sequence[Rewrite]) -> list[str]:
+    lines = [f"  {quote(each.term, 60)}: {each.how}" for each in rewrites[:MOST_REWRITES]]
+    more = [f"  and {len(rewrites) - MOST_REWRITES:,} more"] * (len(rewrites) > MOST_REWRITES)
+    return ["Rewritten", *lines, *more] if lines else []
 
 
 def _described(step_solver: StepSolver) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from biconvex.base.arrays import Array, joined, largest
 from biconvex.base.errors import OptionError
 from biconvex.driver.shifting import Shifts
+from biconvex.driver.singularities import regular_start
 from biconvex.driver.timeline import timeline_of
 from biconvex.methods.run import Start
 from biconvex.methods.workspace import Workspace
@@ -76,6 +77,8 @@ class Starts:
             z = self._completed(blank, values, multiplied, number, sequence)
             drawn = bool(multiplied) and not multiplied & values.keys()
             unset = [columns for i, (_, columns) in enumerate(self._variables) if i not in values]
+            if number or multipliers is None:
+                z = regular_start(self._space.program, self._space.everything, z, joined(unset), sequence)
             partial = joined(unset) if values and unset else None
             starts.append(Start(z, None if number else multipliers, drawn, number, sequence, partial))
         return starts

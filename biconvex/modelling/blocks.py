@@ -8,6 +8,7 @@ from typing import Any
 import cvxpy as cp
 
 from biconvex.base.errors import NotBiconvexError, OptionError, require_number
+from biconvex.modelling.slices import variable_of
 from biconvex.modelling.trees import quote
 
 
@@ -16,14 +17,14 @@ class Proximal:
     """The term (w / 2) ‖v − current v‖² in a block's cost, with w = min(limit, weight · growthᵏ) in sweep k.
 
     Attributes:
-        on: the variables v that are pulled; by default all that the block frees.
+        on: the variables or slices v that are pulled; by default all that the block frees.
         first_sweep: whether the term is there in sweep 0.
     """
 
     weight: float
     growth: float = 1.0
     limit: float = 1e12
-    on: Sequence[cp.Variable] | None = None
+    on: Sequence[cp.Expression] | None = None
     first_sweep: bool = True
 
     def __post_init__(self) -> None:
@@ -43,7 +44,7 @@ class Proximal:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Variables that are optimised together while the others keep their values.
+    """Variables, or slices of them such as `x[:, 0]`, that are optimised while the others keep their values.
 
     Attributes:
         proximal: the proximal schedule; by default a light term that follows the problem's scale.
@@ -52,7 +53,7 @@ class Block:
         omit: constraints that this block leaves out.
     """
 
-    variables: Sequence[cp.Variable]
+    variables: Sequence[cp.Expression]
     name: str | None = None
     _: KW_ONLY
     proximal: Proximal | None = None
@@ -64,6 +65,11 @@ class Block:
             object.__setattr__(self, field, tuple_of(getattr(self, field), kind, f"A block's `{field}`"))
         if not isinstance(self.proximal, Proximal | None):
             raise OptionError(f"proximal must be a biconvex.Proximal, not {self.proximal!r}.")
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it frees only whole variables, and no slices."""
+        return all(isinstance(member, cp.Variable) for member in self.variables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +86,12 @@ class Consensus:
 
 
 def tuple_of(items: Any, kind: type, what: str) -> tuple[Any, ...]:
-    """`items`, one or many, as a tuple of instances of `kind`."""
+    """`items`, one or many, as a tuple of instances of `kind`. A slice counts as a variable."""
     single = isinstance(items, cp.Expression | cp.Constraint | str) or not isinstance(items, Iterable)
     result = (items,) if single else tuple(items)
     for item in result:
-        if not isinstance(item, kind):
+        if not isinstance(variable_of(item) if kind is cp.Variable else item, kind):
+            slices = " and slices of them" if kind is cp.Variable else ""
             found = f"{quote(item)} ({type(item).__name__})"
-            raise NotBiconvexError(f"{what} takes only whole CVXPY {kind.__name__}s, not {found}.", item)
+            raise NotBiconvexError(f"{what} takes only CVXPY {kind.__name__}s{slices}, not {found}.", item)
     return result

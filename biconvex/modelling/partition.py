@@ -1,7 +1,7 @@
 """Blocks: inferring them from the products, and completing those that the user gave."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -10,17 +10,23 @@ import cvxpy as cp
 
 from biconvex.base.errors import NotBiconvexError
 from biconvex.modelling.blocks import Block
+from biconvex.modelling.rewrites.implicit import Implicit
+from biconvex.modelling.slices import entries_by_variable, sliced, variable_of
 from biconvex.modelling.trees import is_product, names, quote
 
 JOINT = "joint"  # what the history calls a step in all variables
 
 
-def infer(variables: Sequence[cp.Variable], nodes: Iterable[Any]) -> tuple[Block, ...]:
+class InferredBlock(Block):
+    """A block that the user did not choose. It may free both factors of a product, as in x * x."""
+
+
+def infer(variables: Sequence[cp.Variable], nodes: Iterable[Any]) -> tuple[tuple[Block, ...], bool]:
     """Blocks in which no two variables multiply each other; two whenever two are enough.
 
-    The result depends only on the order in which the variables were created.
+    The result depends only on the order of `variables`. It comes with whether one of them multiplies itself.
     """
-    partners = _partners(nodes)
+    partners = _partners({id(variable): number for number, variable in enumerate(variables)}, nodes)
     colours: dict[int, int] = {}
     for root in sorted(partners):
         pending = deque([root])
@@ -30,49 +36,63 @@ def infer(variables: Sequence[cp.Variable], nodes: Iterable[Any]) -> tuple[Block
                 colours[key] = next(colour for colour in count() if colour not in taken)
                 pending.extend(sorted(partners[key] - colours.keys()))
     groups = [
-        [variable for variable in variables if colours.get(variable.id, colour) == colour]
+        [variable for number, variable in enumerate(variables) if colours.get(number, colour) == colour]
         for colour in range(max(colours.values(), default=0) + 1)
     ]
-    return _named([Block(group) for group in groups])
+    return named([InferredBlock(group) for group in groups]), any(key in partners[key] for key in partners)
 
 
 def complete(given: Any, variables: Sequence[cp.Variable], nodes: Sequence[Any]) -> tuple[Block, ...]:
-    """The user's blocks with names, and with every unlisted variable free in all of them."""
+    """The user's blocks with names, and with every unlisted variable and entry free in all of them."""
     if isinstance(given, cp.Expression | Block) or not isinstance(given, Iterable):
         raise NotBiconvexError("blocks must be a list of blocks, such as [[x], [y]].")
     blocks = [each if isinstance(each, Block) else Block(each) for each in given]
     if not blocks or not all(block.variables for block in blocks):
         raise NotBiconvexError("Every block needs a variable. Leave `blocks` out to have them inferred.")
-    listed = {variable.id for block in blocks for variable in block.variables}
-    for product in filter(is_product, nodes):
-        if missing := [variable for variable in product.variables() if variable.id not in listed]:
-            message = f"{names(missing)} is in the product {quote(product)} but in no block. Add it to one."
-            raise NotBiconvexError(message, product)
-    unlisted = [variable for variable in variables if variable.id not in listed]
-    named = _named([replace(block, variables=(*block.variables, *unlisted)) for block in blocks])
+    listed = entries_by_variable(member for block in blocks for member in block.variables)
+    if not all(id(variable) in listed for variable in variables):
+        for product in filter(is_product, nodes):
+            if missing := [variable for variable in product.variables() if id(variable) not in listed]:
+                message = (
+                    f"{names(missing)} is in the product {quote(product)} but in no block. Add it to one."
+                )
+                raise NotBiconvexError(message, product)
+    unlisted = [
+        sliced(variable, ~listed[id(variable)]) if id(variable) in listed else variable
+        for variable in variables
+        if id(variable) not in listed or not listed[id(variable)].all()
+    ]
+    result = named([replace(block, variables=(*block.variables, *unlisted)) for block in blocks])
     present = {id(node) for node in nodes}
-    for block in named:
+    for block in result:
         _check_members(block, present)
-    return named
+    return result
 
 
-def _partners(nodes: Iterable[Any]) -> dict[int, set[int]]:
-    """For the id of each variable in a product, the ids of those that multiply it."""
+def factors_in(nodes: Iterable[Any]) -> Iterator[list[cp.Expression]]:
+    """The two sides of each product and quotient. A root is tied by a product with itself."""
+    for node in nodes:
+        if is_product(node) or isinstance(node, Implicit):
+            yield [node.args[0], node.args[-1]]
+
+
+def _partners(numbers: dict[int, int], nodes: Iterable[Any]) -> dict[int, set[int]]:
+    """For the number of each variable in a product, the numbers of those that multiply it."""
     partners: dict[int, set[int]] = defaultdict(set)
-    for product in filter(is_product, nodes):
-        left, right = ({variable.id for variable in arg.variables()} for arg in product.args)
+    for factors in factors_in(nodes):
+        left, right = ({numbers[id(variable)] for variable in arg.variables()} for arg in factors)
         for own, other in ((left, right), (right, left)):
             for key in own:
-                partners[key] |= other - {key}  # the rules refuse a variable on both sides
+                partners[key] |= other
     return dict(partners)
 
 
-def _named(blocks: list[Block]) -> tuple[Block, ...]:
+def named(blocks: Sequence[Block]) -> tuple[Block, ...]:
     """Name each unnamed block after the variables that it alone frees."""
     taken = [JOINT]
     for number, block in enumerate(blocks):
-        elsewhere = {variable.id for other in blocks if other is not block for variable in other.variables}
-        own = [variable for variable in block.variables if variable.id not in elsewhere]
+        elsewhere = {id(member) for other in blocks if other is not block for member in other.variables}
+        own = [member for member in block.variables if id(member) not in elsewhere]
         name = block.name or (names(own, 3) if own and names(own, 3) not in taken else f"block {number + 1}")
         if name in taken:
             raise NotBiconvexError(f"The block name {name!r} is taken. Choose another.", block=name)
@@ -81,7 +101,11 @@ def _named(blocks: list[Block]) -> tuple[Block, ...]:
 
 
 def _check_members(block: Block, present: set[int]) -> None:
-    for verb, members in (("frees", block.variables), ("holds", block.hold), ("omits", block.omit)):
+    for verb, members in (
+        ("frees", map(variable_of, block.variables)),
+        ("holds", block.hold),
+        ("omits", block.omit),
+    ):
         for member in members:
             if id(member) not in present:
                 raise NotBiconvexError(
@@ -90,8 +114,9 @@ def _check_members(block: Block, present: set[int]) -> None:
                     member,
                     block.name,
                 )
-    free = {variable.id for variable in block.variables}
+    free = entries_by_variable(block.variables)
     for variable in (block.proximal and block.proximal.on) or ():
-        if variable.id not in free:
+        ((key, pulled),) = entries_by_variable([variable]).items()
+        if key not in free or (pulled & ~free[key]).any():
             message = f"Block {block.name!r} has a proximal term on {quote(variable)} but does not free it."
             raise NotBiconvexError(message, variable, block.name)

@@ -1,26 +1,28 @@
-"""The one modelling rule: with all else fixed, each block's problem follows CVXPY's DCP rules."""
+"""The one modelling rule, that each block's problem follows CVXPY's DCP rules, and the refusals."""
 
 import sys
 from collections.abc import Iterable, Sequence
-from enum import Flag
-from typing import Any, NoReturn
+from typing import Any
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.atom import Atom
-from cvxpy.constraints import Inequality, NonNeg, NonPos
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.constraints import Equality, Zero
 from cvxpy.expressions.leaf import Leaf
 
+from biconvex.base.arrays import dense
 from biconvex.base.errors import NotBiconvexError
 from biconvex.modelling.blocks import Block
-from biconvex.modelling.trees import BILINEAR, names, quote
+from biconvex.modelling.curvature import AFFINE, CONSTANT, CONVEX, NEITHER, Curvature, Curvatures, wanted_of
+from biconvex.modelling.printing import unbroadcast
+from biconvex.modelling.rewrites.rewriter import Misfit
+from biconvex.modelling.slices import variable_of
+from biconvex.modelling.trees import BILINEAR, quote_in_error, walk
 
-
-class Curvature(Flag):
-    CONVEX = 1
-    CONCAVE = 2
-    AFFINE = 3
-    CONSTANT = 7
+STEPWISE = (cp.ceil, cp.floor, cp.sign, cp.length)
+LEAVE_BLOCKS_OUT = "Leave `blocks` out, and it is rewritten."
 
 
 def check_supported(nodes: Iterable[Any]) -> None:
@@ -30,13 +32,16 @@ def check_supported(nodes: Iterable[Any]) -> None:
             for kind in ("boolean", "integer"):
                 if node.attributes[kind] is not False and node.attributes[kind] is not None:
                     raise NotBiconvexError(
-                        f"{quote(node)} is declared {kind}, and only continuous variables are supported. "
-                        "Relax it with `bounds`, or make it a cp.Parameter and solve for each value.",
+                        f"{quote_in_error(node)} is declared {kind}, and only continuous variables are "
+                        "supported. Relax it with `bounds`, or make it a cp.Parameter and try each value.",
                         node,
                     )
         elif isinstance(node, cp.Expression) and not isinstance(node, Atom | Leaf):
-            message = f"{type(node).__name__} is not supported, in {quote(node)}. Write it as constraints."
-            raise NotBiconvexError(message, node)
+            raise NotBiconvexError(
+                f"{type(node).__name__} is not supported, in {quote_in_error(node)}. "
+                "Write it as constraints.",
+                node,
+            )
 
 
 def check_depth(roots: Sequence[Any]) -> None:
@@ -51,102 +56,146 @@ def check_depth(roots: Sequence[Any]) -> None:
     )
 
 
-def check_block(block: Block, objective: Any, constraints: Sequence[cp.Constraint]) -> None:
-    """Raise NotBiconvexError at the smallest term that keeps this block from being convex."""
-    view = _BlockView(block)
-    wanted = Curvature.CONVEX if isinstance(objective, cp.Minimize) else Curvature.CONCAVE
-    view.require(objective.expr, wanted, f"the objective of {type(objective).__name__}")
-    omitted = {id(constraint) for constraint in block.omit}
-    for constraint in constraints:
-        if id(constraint) not in omitted:
-            for side, wanted in zip(constraint.args, _wanted_sides(constraint), strict=True):
-                view.require(side, wanted, constraint)
-
-
-def _wanted_sides(constraint: cp.Constraint) -> list[Curvature]:
-    if isinstance(constraint, Inequality):
-        return [Curvature.CONVEX, Curvature.CONCAVE]
-    if isinstance(constraint, NonNeg | NonPos):
-        return [Curvature.CONCAVE if isinstance(constraint, NonNeg) else Curvature.CONVEX]
-    return [Curvature.AFFINE] * len(constraint.args)
-
-
-class _BlockView:
-    """The curvature of expressions in the variables of one block."""
-
-    def __init__(self, block: Block) -> None:
-        self.block = block
-        self.known = {id(variable): Curvature.AFFINE for variable in block.variables}
-        self.known |= {id(held): Curvature.CONSTANT for held in block.hold}
-
-    def require(self, term: cp.Expression, wanted: Curvature, place: Any) -> None:
-        if wanted not in (found := self.curvature(term)):
-            where = place if isinstance(place, str) else f"this side of {quote(place)}"
-            mend = "Write the nonconvex part as a product with a new variable in another block."
-            if wanted is Curvature.AFFINE:
-                mend = f"Use an inequality if that is enough. Otherwise: {mend[0].lower()}{mend[1:]}"
-            self.refuse(term, f"is {_word(found)}, but {where} must be {_word(wanted)}", mend)
-
-    def curvature(self, node: Any) -> Curvature:
-        if id(node) not in self.known:
-            inner = [self.curvature(arg) for arg in node.args]
-            fixed = all(each is Curvature.CONSTANT for each in inner)
-            self.known[id(node)] = Curvature.CONSTANT if fixed else self._compose(node, inner)
-        return self.known[id(node)]
-
-    def _compose(self, node: Any, inner: list[Curvature]) -> Curvature:
-        outer = self._of_atom(node, inner)
-        for index, each in enumerate(inner):
-            if Curvature.AFFINE not in each:
-                opposite = each ^ Curvature.AFFINE
-                nothing = Curvature(0)
-                outer &= (each if node.is_incr(index) else nothing) | (
-                    opposite if node.is_decr(index) else nothing
+def not_finite(statements: Iterable[Any]) -> NotBiconvexError:
+    """The error for a model whose matrices are not finite. It names the first number that may be to blame."""
+    for statement in statements:
+        for term in walk([statement]):
+            if found := next(filter(None, (_bad_number(term, arg, statement) for arg in term.args)), None):
+                return NotBiconvexError(
+                    f"{quote_in_error(term)} {found}, in {_place(statement)}. "
+                    "Only an inequality's bound may be infinite. "
+                    "Where data are missing, put in zeros with np.nan_to_num, and mask them.",
+                    term,
                 )
-                if not outer:
-                    self.refuse(node, "is neither convex nor concave", _composition_mend(node, index))
-        return outer
-
-    def _of_atom(self, node: Any, inner: list[Curvature]) -> Curvature:
-        if isinstance(node, BILINEAR):
-            if Curvature.CONSTANT not in inner:
-                self.refuse(node, "multiplies two factors that are both free", self._product_mend(node))
-            return Curvature.AFFINE
-        if isinstance(node, DivExpression):
-            if inner[1] is not Curvature.CONSTANT:
-                mend = "Use cp.inv_pos, or a new variable q with q * denominator == numerator."
-                self.refuse(node, "divides by a free variable", mend)
-            return Curvature.AFFINE
-        outer = Curvature(int(bool(node.is_atom_convex())) + 2 * int(bool(node.is_atom_concave())))
-        if not outer:
-            self.refuse(node, "is neither convex nor concave", "Write it with convex atoms and products.")
-        return outer
-
-    def _product_mend(self, node: Any) -> str:
-        free = {variable.id for variable in self.block.variables}
-        left, right = ([each for each in arg.variables() if each.id in free] for arg in node.args)
-        if both := [each for each in left if any(each is other for other in right)]:
-            return (
-                f"{names(both)} is on both sides. For a square use cp.square or cp.sum_squares. "
-                "Otherwise split the variable in two, or multiply by a copy that is constrained to equal it."
-            )
-        return f"Put {names(left)} and {names(right)} in different blocks, or leave `blocks` out."
-
-    def refuse(self, term: Any, fault: str, mend: str) -> NoReturn:
-        message = f"In block {self.block.name!r}, {quote(term)} {fault}. {mend}"
-        raise NotBiconvexError(message, term, self.block.name)
+    return NotBiconvexError("The problem's constants overflow when they are multiplied out.")
 
 
-def _composition_mend(node: Any, index: int) -> str:
-    if not isinstance(node, (*BILINEAR, DivExpression)):
-        return f"Give {quote(node.args[index])} a variable of its own, or rewrite the term by the DCP rules."
-    other = node.args[1 - index]
-    while len(other.args) == 1 and other.is_atom_affine() and not isinstance(other.args[0], cp.Constant):
-        other = other.args[0]  # an index or a broadcast hides the name to declare
-    if isinstance(other, cp.Variable | cp.Parameter):
-        return f"The sign of the other factor must be known: declare {quote(other)} with `nonneg=True`."
-    return f"The sign of {quote(other)} must be known: make it equal to a new variable with `nonneg=True`."
+def _bad_number(term: Any, arg: Any, statement: Any) -> str | None:
+    if isinstance(term, cp.Expression) and term.is_constant():
+        return None
+    if not arg.is_constant() or arg.parameters() or not arg.size:
+        return None
+    with np.errstate(all="ignore"):
+        value = dense(arg.value)
+    if term is statement and len(term.args) == 2 and wanted_of(term)[0] is not AFFINE:
+        harmless = value == (np.inf if arg is term.args[1] else -np.inf)
+        value = np.where(harmless, 0.0, value)
+    divides = isinstance(term, DivExpression) and arg is term.args[1]
+    for what, bad in (
+        ("has a constant that is NaN", np.isnan(value)),
+        ("divides by zero", value == 0) if divides else ("has a constant that is infinite", np.isinf(value)),
+    ):
+        if bad.any():
+            where = f" at index {np.argwhere(bad)[0].tolist()}" if unbroadcast(arg).ndim else ""
+            return f"{what}{where}"
+    return None
 
 
-def _word(curvature: Curvature) -> str:
-    return str(curvature.name).lower()
+def refusal(misfit: Misfit, block: str | None = None) -> NotBiconvexError:
+    """The error for a term that no rewrite fits to its place, with the ways out."""
+    term = misfit.term
+    if misfit.sign or misfit.found is NEITHER:
+        fault = "is neither convex nor concave"
+    else:
+        fault = f"is {misfit.found.word}, but must be {misfit.wanted.word}"
+    where = "" if block is None else f"In block {block!r}, "
+    message = f"{where}{quote_in_error(term)} {fault}, in {_place(misfit.statement)}. {_advice(misfit)}"
+    return NotBiconvexError(message, term, block)
+
+
+def _place(statement: Any) -> str:
+    if isinstance(statement, cp.Constraint):
+        return f"the constraint {quote_in_error(statement)}"
+    return f"the objective of {type(statement).__name__}"
+
+
+def _advice(misfit: Misfit) -> str:
+    term = misfit.term
+    if misfit.sign:
+        return _sign_advice(misfit.factor, "nonneg" if misfit.sign > 0 else "nonpos")
+    if isinstance(term, STEPWISE):
+        return "It jumps, so no step can follow it. Leave it out, and round the solution."
+    if isinstance(term, Power):
+        return "Use a number with up to three decimals, or a simple fraction, as the exponent."
+    advice = "Approximate it with powers, ratios and norms, which may stand anywhere."
+    statement = misfit.statement
+    if isinstance(statement, Equality | Zero) and misfit.found is not NEITHER:
+        curvature = Curvatures()(statement.expr)
+        if curvature is not NEITHER:
+            relation = "<=" if curvature is CONVEX else ">="
+            return f"Write {relation} for == if the cost drives it to equality. Otherwise a{advice[1:]}"
+    return advice
+
+
+def _sign_advice(factor: Any, attribute: str) -> str:
+    factor = leaf = unbroadcast(factor)
+    while len(leaf.args) == 1 and variable_of(leaf) is not None:
+        leaf = leaf.args[0]
+    if isinstance(leaf, cp.Variable | cp.Parameter):
+        bounds = f", or bound {quote_in_error(factor)}" if isinstance(leaf, cp.Variable) else ""
+        declare = f"declare {quote_in_error(leaf)} with `{attribute}=True`"
+        return f"The sign of the other factor must be known: {declare}{bounds}."
+    return (
+        f"The sign of {quote_in_error(factor)} must be known: multiply instead by a new variable with "
+        f"`{attribute}=True` that is constrained to equal it."
+    )
+
+
+def block_fault(block: Block, typed: Sequence[Any], rewritten: Sequence[Any]) -> NotBiconvexError | None:
+    """The smallest term that keeps a block that the user named from being convex, if there is one.
+
+    Of a variable that it frees only in part, it is the compiler that checks which entries are multiplied.
+    """
+    whole = {id(member) for member in block.variables if isinstance(member, cp.Variable)}
+    view = _BlockCurvatures(map(variable_of, block.variables), block.hold, whole)
+    omitted = {id(constraint) for constraint in block.omit}
+    for original, statement in zip(typed, rewritten, strict=True):
+        if id(original) not in omitted:
+            for side, wanted in zip(statement.args, wanted_of(statement), strict=True):
+                if wanted not in view(side):
+                    return _fault(view.smallest_misfit(side, wanted), view, str(block.name))
+    return None
+
+
+def both_free(term: Any, block: str) -> NotBiconvexError:
+    """The error for a product of which a named block frees both factors."""
+    left, right = (quote_in_error(arg) for arg in term.args)
+    advice = (
+        "Leave `blocks` out."
+        if left == right
+        else f"Put {left} and {right} in different blocks, or leave `blocks` out."
+    )
+    message = (
+        f"In block {block!r}, {quote_in_error(term)} multiplies two factors that are both free. {advice}"
+    )
+    return NotBiconvexError(message, term, block)
+
+
+def _fault(term: Any, view: "_BlockCurvatures", block: str) -> NotBiconvexError:
+    if view.multiplies_free_factors(term):
+        return both_free(term, block)
+    message = f"In block {block!r}, {quote_in_error(term)} is {view(term).word}, which its place rules out."
+    return NotBiconvexError(f"{message} {LEAVE_BLOCKS_OUT}", term, block)
+
+
+class _BlockCurvatures(Curvatures):
+    def __init__(self, free: Iterable[Any], held: Iterable[cp.Expression], whole: set[int]) -> None:
+        free = list(free)
+        super().__init__(free, held)
+        self._in_part = {id(variable) for variable in free} - whole
+
+    def multiplies_free_factors(self, node: Any) -> bool:
+        if not isinstance(node, BILINEAR) or any(self(arg) is CONSTANT for arg in node.args):
+            return False
+        return not (self._in_part and any(id(variable) in self._in_part for variable in node.variables()))
+
+    def of_atom(self, node: Any) -> Curvature:
+        return NEITHER if self.multiplies_free_factors(node) else super().of_atom(node)
+
+    def smallest_misfit(self, node: Any, wanted: Curvature) -> Any:
+        if wanted in self.of_atom(node):
+            for index, arg in enumerate(node.args):
+                asked = wanted if node.is_incr(index) else wanted.opposite if node.is_decr(index) else None
+                if self(arg) is NEITHER or (asked is not None and asked not in self(arg)):
+                    return self.smallest_misfit(arg, asked or AFFINE)
+        return node

@@ -1,19 +1,22 @@
-"""Walking and quoting CVXPY expression trees."""
+"""Walking, evaluating and quoting CVXPY expression trees."""
 
+import inspect
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.atom import Atom
 
-from biconvex.base.arrays import Array, flat
+from biconvex.base.arrays import Array, dense, flat
+from biconvex.modelling.printing import as_typed, shortened
 
 # Atoms that are linear in each of their two arguments. `cp.multiply` is a MulExpression.
 BILINEAR = (MulExpression, cp.kron, cp.conv, cp.convolve)
-ATOM_NAMES = {"Power": "power(", "Pnorm": "pnorm(", "GeoMean": "geo_mean("}
+# A perspective s f(x / s) at s = 0 is a limit, which this s comes near enough to.
+LEAST_PERSPECTIVE = 1e-12
 
 
 def walk(roots: Iterable[Any]) -> Iterator[Any]:
@@ -32,25 +35,79 @@ def is_product(node: Any) -> bool:
     return isinstance(node, BILINEAR) and not any(arg.is_constant() for arg in node.args)
 
 
-def implied_constraints(roots: Iterable[Any]) -> list[cp.Constraint]:
-    """The domains of the atoms under `roots`, such as x >= 0 for `cp.sqrt(x)`."""
-    atoms = (node for node in walk(roots) if isinstance(node, Atom) and not node.is_constant())
+def with_args(node: Any, args: list[Any]) -> Any:
+    """The same atom or constraint on these arguments: `node` itself, if they are its own."""
+    return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.copy(args)
+
+
+def implied_constraints(nodes: Iterable[Any]) -> list[cp.Constraint]:
+    """The domains of the atoms among `nodes`, such as x >= 0 for `cp.sqrt(x)`."""
+    atoms = (node for node in nodes if isinstance(node, Atom) and not node.is_constant())
     return [constraint for atom in atoms for constraint in atom._domain()]
 
 
+def leaf_value(leaf: Any) -> Array | None:
+    """The value of a variable or parameter as a dense array. CVXPY warns if a sparse one is read so."""
+    value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+    return None if value is None else dense(value)
+
+
 def values_of(expression: cp.Expression) -> Array:
-    """The flattened value of a real expression. `.value` would first search the tree for unset parameters."""
-    with warnings.catch_warnings(action="ignore"):  # CVXPY warns of dense reads of sparse variables
-        return flat(expression._value_impl()).real
+    """The flattened value of a real expression."""
+    return flat(evaluate(expression)).real
+
+
+def evaluate(node: Any, known: dict[int, Any] | None = None) -> Any:
+    """The value of an expression, from the values `known` by `id()` and those of the other leaves.
+
+    Unlike `.value`, it evaluates a shared term once, can index a diagonal variable, and sets no variable.
+    """
+    known = {} if known is None else known
+    if id(node) not in known:
+        if not node.args:
+            value = node.value if isinstance(node, cp.Constant) else leaf_value(node)
+        elif 0 in node.shape:
+            value = np.zeros(node.shape)
+        elif isinstance(node, cp.perspective):
+            value = _perspective(node, *(evaluate(arg, known) for arg in node.args))
+        else:
+            value = node.numeric([evaluate(arg, known) for arg in node.args])
+        known[id(node)] = value
+    return known[id(node)]
+
+
+def _perspective(node: cp.perspective, scale: Array, *values: Array) -> Array:
+    function, s = node.f, max(scale.item(), LEAST_PERSPECTIVE)
+    if s == LEAST_PERSPECTIVE and node.f_recession is not None:
+        function, s = node.f_recession, 1.0
+    scaled = {id(variable): value / s for variable, value in zip(node.args[1:], values, strict=True)}
+    return np.reshape(s * evaluate(function, scaled), node.shape)
 
 
 def quote(term: object, limit: int = 160) -> str:
     """`term` on one line, between backticks, shortened in the middle if it is long."""
-    text = re.sub(r"\b(Power|Pnorm|GeoMean)Approx\(", lambda m: ATOM_NAMES[m[1]], " ".join(str(term).split()))
-    return f"`{text if len(text) <= limit else text[: limit // 2] + ' … ' + text[-limit // 2 :]}`"
+    return f"`{shortened(as_typed(term), limit)}`"
 
 
-def names(variables: Iterable[cp.Variable], limit: int = 8) -> str:
-    """The names of the first few variables."""
-    found = [variable.name() for variable in variables]
-    return ", ".join(found[:limit]) + (f" and {len(found) - limit} more" if len(found) > limit else "")
+def quote_in_error(term: object) -> str:
+    """As `quote`, and a leaf with no name goes by the one that it has in the calling code."""
+    found, frame = {}, inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").partition(".")[0] != "biconvex":
+            for name, value in list(frame.f_locals.items()):
+                unnamed = isinstance(value, cp.Variable | cp.Parameter) and _has_no_name(value)
+                if unnamed and name.isidentifier() and not name.startswith("_"):
+                    found.setdefault(id(value), name)
+        frame = frame.f_back
+    return f"`{shortened(as_typed(term, found), 160)}`"
+
+
+def _has_no_name(leaf: cp.Variable | cp.Parameter) -> bool:
+    return re.fullmatch(r"(var|param)\d+", leaf.name()) is not None
+
+
+def names(members: Iterable[cp.Expression], limit: int = 8) -> str:
+    """The names of the first few variables, or slices of them."""
+    members = list(members)
+    more = f" and {len(members) - limit} more" if len(members) > limit else ""
+    return ", ".join(map(as_typed, members[:limit])) + more

@@ -37,8 +37,8 @@ def test_a_product_of_three_gets_three_blocks():
 def test_an_unknown_sign_is_quoted_with_its_block_and_its_mend():
     x, y = scalars("xy")
     with pytest.raises(bc.NotBiconvexError) as caught:
-        bc.Problem(cp.Minimize(cp.square(x) * y))
-    assert "`power(x, 2.0) * y`" in str(caught.value)
+        bc.Problem(cp.Minimize(cp.exp(x) * y), blocks=[[x], [y]])
+    assert "`exp(x) * y`" in str(caught.value)
     assert "declare `y` with `nonneg=True`" in str(caught.value)
     assert caught.value.block == "x"
 
@@ -50,24 +50,24 @@ def nested(x):
 
 
 REFUSED = {
-    "on both sides": lambda x, y: bc.Problem(cp.Minimize(x * x + y)),
+    "both free": lambda x, y: bc.Problem(cp.Minimize(x * x + y), blocks=[[x], [y]]),
     "different blocks": lambda x, y: bc.Problem(cp.Minimize(x * y), blocks=[[x, y]]),
     "in no block": lambda x, y: bc.Problem(cp.Minimize(x * y), blocks=[[x]]),
-    "divides by a free variable": lambda x, y: bc.Problem(cp.Minimize(x / y)),
-    "must be affine": lambda x, y: bc.Problem(cp.Minimize(x * y), [x**2 == 1]),
-    "must be concave": lambda x, y: bc.Problem(cp.Maximize(x**2 + x * y)),
+    "`x / y` is neither": lambda x, y: bc.Problem(cp.Minimize(x / y), blocks=[[x], [y]]),
+    "must be affine": lambda x, y: bc.Problem(cp.Minimize(x * y), [cp.exp(x) == 1]),
+    "must be concave": lambda x, y: bc.Problem(cp.Maximize(cp.exp(x) + x * y)),
     "declared integer": lambda x, y: bc.Problem(cp.Minimize(x * cp.Variable(integer=True))),
     "declared boolean": lambda x, y: bc.Problem(cp.Minimize(x * cp.Variable(boolean=True))),
     "must be cp.Minimize": lambda x, y: bc.Problem(x * y),
     "has no variables": lambda x, y: bc.Problem(cp.Minimize(1)),
-    "only whole CVXPY Constraints": lambda x, y: bc.Problem(cp.Minimize(x), [x * y]),
-    "only whole CVXPY Variables": lambda x, y: bc.Problem(cp.Minimize(x * y), blocks=[[2 * x], [y]]),
+    "only CVXPY Constraints": lambda x, y: bc.Problem(cp.Minimize(x), [x * y]),
+    "only CVXPY Variables and slices": lambda x, y: bc.Problem(cp.Minimize(x * y), blocks=[[2 * x], [y]]),
     "not part of the problem": lambda x, y: bc.Problem(
         cp.Minimize(x * y), blocks=[bc.Block([x], omit=[x >= 0]), [y]]
     ),
     "is taken": lambda x, y: bc.Problem(cp.Minimize(x * y), blocks=[bc.Block([x], "a"), bc.Block([y], "a")]),
     "nested more than": lambda x, y: bc.Problem(cp.Minimize(nested(x) * y)),
-    "NaN or infinite": lambda x, y: bc.Problem(cp.Minimize((x * y - np.nan) ** 2)).solve(),
+    "constant that is NaN": lambda x, y: bc.Problem(cp.Minimize((x * y - np.nan) ** 2)).solve(),
     "needs a constant": lambda x, y: bc.Problem(cp.Minimize(cp.huber(x * y, cp.Parameter(nonneg=True)))),
     "cross needs shapes": lambda x, y: bc.cross(cp.Variable((4, 2)), cp.Variable((4, 2))),
     "convolve needs two vectors": lambda x, y: bc.convolve(x, y),

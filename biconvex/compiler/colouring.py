@@ -1,0 +1,78 @@
+"""Blocks of entries, by colouring the graph of the entries that multiply each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from biconvex.base.arrays import Array, joined, marked
+from biconvex.compiler.coordinates import Coordinates
+from biconvex.compiler.dependence import dependants, inputs_of
+from biconvex.compiler.lifted import Lifted
+from biconvex.compiler.lifting import Product
+from biconvex.compiler.program import Program
+from biconvex.compiler.scopes import columns_of
+from biconvex.modelling.blocks import Block
+from biconvex.modelling.partition import InferredBlock, named
+from biconvex.modelling.rules import both_free
+from biconvex.modelling.slices import sliced
+
+SHARED = -1  # the colour of an entry that is in no product, and so is free in every block
+
+
+def blocks_of_entries(program: Program, whole: Sequence[Block]) -> tuple[Block, ...]:
+    """Two colours for each connected part of the graph that has no odd cycle.
+
+    The entries of any other part, such as those in x * x, have the colour of their variable in `whole`.
+    """
+    colour = np.zeros(program.width, int)
+    for number, block in reversed(list(enumerate(whole))):
+        colour[columns_of(block.variables, program)] = number
+    multiplied, bipartite, side = _sides(program)
+    colour = np.where(multiplied, np.where(bipartite, side, colour), SHARED)
+
+    def members(chosen: Array) -> list:
+        parts = ((each, chosen[columns]) for each, columns in program.variables)
+        return [sliced(each.variable, _entries(each, own)) for each, own in parts if own.any()]
+
+    shared, used = members(colour == SHARED), np.unique(colour[program.decisions])
+    groups = [members(colour == each) for each in used[used != SHARED]] or [[]]
+    return named([InferredBlock([*group, *shared]) for group in groups])
+
+
+def check_entries(block: Block, lifted: Lifted, program: Program) -> None:
+    """Refuse a block of slices that frees both factors of a product."""
+    held = [symbol.columns for each in block.hold for symbol in lifted.lifter.standing_for.get(id(each), ())]
+    free, products = columns_of(block.variables, program), program.products
+    moving = dependants(inputs_of(program), free, marked(joined(held), program.width))[program.width :]
+    if len(both := products.columns[products.out[moving[products.left] & moving[products.right]]]):
+        role = next(symbol.role for symbol in lifted.lifter.symbols if symbol.columns[-1] >= both.min())
+        assert isinstance(role, Product)
+        raise both_free(role.source, str(block.name))
+
+
+def _entries(coordinates: Coordinates, chosen: Array) -> Array:
+    return np.ones(coordinates.variable.size, bool) if chosen.all() else coordinates.moved_by(chosen)
+
+
+def _sides(program: Program) -> tuple[Array, Array, Array]:
+    """For each column: whether it is multiplied, whether its part is bipartite, and if so its side.
+
+    A factor is on the side of its inputs, and opposite the other factor. In the graph's double cover, which
+    has each node once for each side, a part is bipartite exactly if a node's two copies are not connected.
+    """
+    inputs, width, products = inputs_of(program), program.width, program.products
+    size = inputs.shape[0]
+    varying = dependants(inputs, marked(program.decisions, width))
+    left, right = width + products.left, width + products.right
+    both = varying[left] & varying[right]
+    left, right = left[both], right[both]
+    multiplied = dependants(inputs.T, marked(joined([left, right]), size)) & varying
+    head, tail = inputs.nonzero()
+    head, tail = (each[multiplied[head] & multiplied[tail]] for each in (head, tail))
+    ends = joined([head, head + size, left, left + size]), joined([tail, tail + size, right + size, right])
+    cover = sp.coo_array((np.ones(len(ends[0]), bool), ends), shape=(2 * size, 2 * size))
+    # Parts are numbered in the order of their first nodes, so a part's first entry is on side 0.
+    own, other = connected_components(cover, directed=False)[1].reshape(2, size)[:, :width]
+    return multiplied[:width], own != other, (own > other).astype(int)

@@ -1,0 +1,116 @@
+"""The constraints that tie hidden symbols to the terms that they stand for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import cvxpy as cp
+import numpy as np
+
+from biconvex.base.arrays import Array
+from biconvex.compiler.lifting import Computed, Lifter, Link, Symbol
+from biconvex.modelling.rewrites.implicit import Quotient, Root
+
+
+class Purpose(Enum):
+    DEFINITION = auto()  # with the others of its symbol, says what the symbol is
+    DOMAIN = auto()  # where the typed term is defined, such as x ≥ 0 for a square root
+    ASSUMPTION = auto()  # a denominator keeps the sign of the start: no part of the typed problem
+
+
+@dataclass(frozen=True, eq=False)
+class Tie:
+    """A constraint in symbols, which counts wherever `symbol` moves."""
+
+    symbol: Symbol
+    constraint: cp.Constraint
+    purpose: Purpose = Purpose.DEFINITION
+
+
+class Ties:
+    """Makes the ties of all that a lifter has hidden, and with them some more symbols.
+
+    Attributes:
+        ties: a link's first tie is the equation or inequality that defines it.
+        denominators: affine expressions that must be positive, each a denominator times its sign.
+        radicands: affine expressions that must not be negative.
+        sides, side_products: the signs that are taken from the start, and each times its denominator.
+        roots: the symbols of the roots.
+        margins: see `_margin`.
+    """
+
+    def __init__(self, lifter: Lifter) -> None:
+        self._lifter = lifter
+        self.denominators: list[cp.Expression] = []
+        self.radicands: list[cp.Expression] = []
+        self.sides: list[Symbol] = []
+        self.side_products: list[Symbol] = []
+        self.margins: list[Symbol] = []
+        self.roots: list[Symbol] = []
+        implicit: list[Tie] = []
+        for node, symbol, args in lifter.implicit:
+            lifter.keep(symbol, *args)
+            implicit.append(Tie(symbol, lifter.lift(node.residual(symbol, *args)) == 0))
+            if isinstance(node, Quotient):
+                implicit += self._of_quotient(node, symbol, args[1])
+            elif isinstance(node, Root):
+                implicit += self._of_root(node, symbol, args[0])
+        links = [symbol for symbol in lifter.symbols if isinstance(symbol.role, Link)]
+        self.ties = [
+            *map(_of_link, links),
+            *implicit,
+            *(tie for link in links for tie in self._sign_of(link)),
+        ]
+
+    def _of_quotient(self, node: Quotient, symbol: Symbol, denominator: cp.Expression) -> Iterator[Tie]:
+        if node.side is None:
+            side = self._lifter.symbol(node.shape, Computed(first_sign, (denominator,), tied=False), None)
+            self._lifter.keep(side)
+            self.sides.append(side)
+            signed = self._lifter.lift(cp.multiply(side, denominator))
+            self.side_products.append(signed)
+            yield Tie(symbol, cp.NonNeg(signed), Purpose.ASSUMPTION)
+        else:
+            signed = denominator if (node.side > 0).all() else cp.multiply(node.side, denominator)
+            if node.imposed:
+                yield Tie(symbol, cp.NonNeg(signed), Purpose.DOMAIN)
+        self.denominators.append(signed)
+
+    def _of_root(self, node: Root, symbol: Symbol, radicand: cp.Expression) -> Iterator[Tie]:
+        self.roots.append(symbol)
+        yield Tie(symbol, cp.NonNeg(symbol + self._margin(symbol) if node.of_squares else symbol))
+        if node.imposed:
+            self.radicands.append(radicand)
+            yield Tie(symbol, cp.NonNeg(radicand), Purpose.DOMAIN)
+
+    def _sign_of(self, link: Symbol) -> Iterator[Tie]:
+        """Below a nonnegative concave term lie negative numbers too, whose product is positive."""
+        assert isinstance(link.role, Link)
+        term = link.role.expression
+        if not term.is_affine() and (link.is_nonneg() if term.is_concave() else link.is_nonpos()):
+            yield Tie(link, cp.NonNeg((link if term.is_concave() else -link) + self._margin(link)))
+
+    def _margin(self, symbol: Symbol) -> Symbol:
+        """A constant that keeps the bound on a symbol's sign slack wherever the symbol has been worked out.
+
+        The tangent of |x| is negative beyond x = 0, so the bound would forbid a step to cross there, and a
+        point at the kink would pass for stationary. A method that takes the symbol as a plain variable
+        needs the bound, and sets the margin to zero.
+        """
+        self.margins.append(self._lifter.symbol(symbol.shape, Computed(_slack, (symbol,), tied=False), None))
+        return self.margins[-1]
+
+
+def _of_link(link: Symbol) -> Tie:
+    assert isinstance(link.role, Link)
+    term = link.role.expression
+    return Tie(link, link == term if term.is_affine() else link >= term if term.is_convex() else link <= term)
+
+
+def first_sign(values: Array) -> Array:
+    """The sign, which `Pointwise` gives only to entries that have none yet."""
+    return np.sign(values)
+
+
+def _slack(values: Array) -> Array:
+    return 1.0 + 4.0 * np.abs(values)
