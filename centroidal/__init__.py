@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from centroidal.base.errors import CentroidalError as CentroidalError
     from centroidal.base.errors import PlanError as PlanError
     from centroidal.base.errors import ScenarioError as ScenarioError
+    from centroidal.base.errors import ScenarioWarning as ScenarioWarning
     from centroidal.batch.folder import BatchEntry as BatchEntry
     from centroidal.batch.solving import solve_batch as solve_batch
-    from centroidal.files.reading import ScenarioWarning as ScenarioWarning
     from centroidal.files.reading import load_scenario as load_scenario
     from centroidal.files.writing import save_scenario as save_scenario
     from centroidal.gaits.expansion import build_scenario as build_scenario
@@ -63,10 +63,10 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "base.atomic": ("atomic_write",),
-    "base.errors": ("CentroidalError", "PlanError", "ScenarioError"),
+    "base.errors": ("CentroidalError", "PlanError", "ScenarioError", "ScenarioWarning"),
     "batch.folder": ("BatchEntry",),
     "batch.solving": ("solve_batch",),
-    "files.reading": ("ScenarioWarning", "load_scenario"),
+    "files.reading": ("load_scenario",),
     "files.writing": ("save_scenario",),
     "gaits.expansion": ("build_scenario",),
     "gaits.segments": ("Phase", "Segment"),

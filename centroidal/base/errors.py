@@ -37,6 +37,10 @@ class ScenarioError(CentroidalError, ValueError):
         return ": ".join(filter(None, (place, self.key, self.problem)))
 
 
+class ScenarioWarning(UserWarning):
+    """A scenario was read, but some of it was not used, was guessed, or is unlikely to work."""
+
+
 class PlanError(CentroidalError, ValueError):
     """A plan file cannot be read, or a plan does not suit the use it was given."""
 

@@ -3,9 +3,11 @@
 import os
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from centroidal.base.errors import KeyPath, ScenarioError, shorten
+from centroidal.base.errors import KeyPath, ScenarioError, ScenarioWarning, shorten
 from centroidal.base.record import suggest
 from centroidal.files import kino_dynamic_opt
 from centroidal.files.document import Document, decimal_comma
@@ -16,6 +18,7 @@ from centroidal.gaits.expansion import expand
 from centroidal.scenario.scenario import Scenario
 from centroidal.shipped import shipped
 
+Edit = Callable[[dict[str, Any]], dict[str, Any]]
 # Digits, a comma and digits, with no decimal point on either side.
 _COMMA_NUMBER = re.compile(r"(?<![\w.])(?<![eE][-+])[-+]?\d+,\d+(?:[eE][-+]?\d+)?(?![\w.])")
 _GUESSED = (
@@ -23,28 +26,29 @@ _GUESSED = (
 )
 
 
-class ScenarioWarning(UserWarning):
-    """A file was read, but some of it was not used or its encoding was guessed."""
-
-
-def load_scenario(source: str | os.PathLike[str], *, encoding: str | None = None) -> Scenario:
+def load_scenario(
+    source: str | os.PathLike[str], *, encoding: str | None = None, edit: Edit | None = None
+) -> Scenario:
     """Read a scenario file, explicit or shorthand, or a motion file of kino_dynamic_opt.
 
     Args:
         source: a path or, if there is no such file, the name of a shipped scenario such as "trot".
         encoding: the code page, such as "cp1251", of a file that is not Unicode.
+        edit: given the file's top-level keys, returns those to build from, such as with another `robot`.
+            It is not called for a file of kino_dynamic_opt.
 
     Raises:
         ScenarioError: the file is missing or malformed. The message gives the key and the line.
 
     Warns:
-        ScenarioWarning: settings of the file were not used, or names were read in a guessed code page.
+        ScenarioWarning: settings of the file were not used, names were read in a guessed code page, or
+            the footholds are unlikely to work.
     """
     if not isinstance(source, str | os.PathLike):
         kind = type(source).__name__
         raise ScenarioError(f"expected a path or a name, not a {kind}; build_scenario takes a file's keys")
     name = os.fspath(source)
-    scenario, notes = parse_scenario(read_source(name), name, encoding)
+    scenario, notes = parse_scenario(read_source(name), name, encoding, edit)
     for note in notes:
         warnings.warn(f"{name}: {note}", ScenarioWarning, stacklevel=2)
     return scenario
@@ -58,12 +62,14 @@ def read_source(source: str) -> bytes:
         raise ScenarioError(error.problem, source=source) from None
 
 
-def parse_scenario(data: bytes, source: str, encoding: str | None = None) -> tuple[Scenario, list[str]]:
+def parse_scenario(
+    data: bytes, source: str, encoding: str | None = None, edit: Edit | None = None
+) -> tuple[Scenario, list[str]]:
     """The scenario in a file's contents, and what its user should be told. Errors name `source`."""
     guess = None
     try:
         text, guess = decode(data, encoding)
-        scenario, notes = _read_leniently(without_idle_tabs(text))
+        scenario, notes = _read_leniently(without_idle_tabs(text), edit)
     except ScenarioError as error:
         line = error.line
         garbled = guess and line and not "".join(text.split("\n", line)[line - 1 : line]).isascii()
@@ -88,19 +94,19 @@ def _locate(source: str) -> Path:
     raise ScenarioError("there is no such file")
 
 
-def _read_leniently(text: str) -> tuple[Scenario, list[str]]:
+def _read_leniently(text: str, edit: Edit | None) -> tuple[Scenario, list[str]]:
     try:
-        return _read(text)
+        return _read(text, edit)
     except ScenarioError:
         if (mended := with_spaces(text)) == text:
             raise
-    return _read(mended)
+    return _read(mended, edit)
 
 
-def _read(text: str) -> tuple[Scenario, list[str]]:
+def _read(text: str, edit: Edit | None) -> tuple[Scenario, list[str]]:
     document = parse_within_limits(text)
     try:
-        return _interpret(document)
+        return _interpret(document, edit)
     except ScenarioError as error:
         typed = document.as_typed(error)
         raise ScenarioError(
@@ -108,19 +114,19 @@ def _read(text: str) -> tuple[Scenario, list[str]]:
         ) from None
 
 
-def _interpret(document: Document) -> tuple[Scenario, list[str]]:
+def _interpret(document: Document, edit: Edit | None) -> tuple[Scenario, list[str]]:
     if document.root is None:
         raise ScenarioError("the file is empty")
     check_mapping(document.root)
     try:
         if kino_dynamic_opt.recognises(document.root):
             return kino_dynamic_opt.translate(document.root)
-        scenario = expand(document.root)
+        scenario, notes = expand(document.root if edit is None else edit(dict(document.root)))
     except ScenarioError as error:
         _refuse_decimal_commas(document, error.path)
         raise
     _refuse_decimal_commas(document, None)
-    return scenario, []
+    return scenario, notes
 
 
 def _refuse_decimal_commas(document: Document, fault: KeyPath | None) -> None:

@@ -16,12 +16,12 @@ X, Y, Z, ROLL, PITCH, YAW = range(6)
 
 
 def body_poses(
-    timeline: Timeline, stances: list[Footstep], legs: Legs, motion: Shorthand, gravity: float
+    timeline: Timeline, footsteps: list[Footstep], legs: Legs, motion: Shorthand, gravity: float
 ) -> np.ndarray:
     """The centre of mass, roll, pitch and yaw at each state, (N+1, 6)."""
     # One cycle of a trot, which evens out the steps of single feet.
     cycle = 0.5 * legs.time_scale / timeline.dt
-    shifts = _smooth(_foot_shifts(stances, *timeline.down.shape), cycle)
+    shifts = _smooth(_foot_shifts(footsteps, *timeline.down.shape), cycle)
     heights = [segment.com_height or motion.com_height or legs.height for segment in motion.motion]
     poses = np.zeros((len(timeline.path), 6))
     poses[:, [X, Y, YAW]] = _smooth(timeline.path, cycle / 2)
@@ -51,13 +51,13 @@ def _smooth(curve: np.ndarray, window: float) -> np.ndarray:
     return uniform_filter1d(padded, 2 * half + 1, axis=0)[half : half + len(curve)]
 
 
-def _foot_shifts(stances: list[Footstep], steps: int, legs: int) -> np.ndarray:
+def _foot_shifts(footsteps: list[Footstep], steps: int, legs: int) -> np.ndarray:
     """How far the terrain moves each foot, (N+1, L, 3), changing evenly in a swing."""
     shifts, states = np.zeros((steps + 1, legs, 3)), np.arange(steps + 1)
     for leg in range(legs):
-        if own := [stance for stance in stances if stance.leg == leg]:
-            knots = [state for stance in own for state in (stance.first, stance.last)]
-            values = np.repeat([stance.shift for stance in own], 2, axis=0)
+        if own := [step for step in footsteps if step.stance.leg == leg]:
+            knots = [state for step in own for state in (step.stance.first, step.stance.last)]
+            values = np.repeat([step.shift for step in own], 2, axis=0)
             shifts[:, leg] = np.column_stack([np.interp(states, knots, axis) for axis in values.T])
     return shifts
 

@@ -1,12 +1,14 @@
 """From shorthand to the explicit form."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from centroidal.base.errors import ScenarioError, shorten, under
+from centroidal.base.errors import ScenarioError, ScenarioWarning, shorten, under
 from centroidal.base.record import NonNegative, Positive, Record, suggest
+from centroidal.base.rotations import yawed
 from centroidal.gaits.segments import Segment, Shorthand
 from centroidal.gaits.timeline import Timeline, lay_out
 from centroidal.scenario.angles import check_fixed_angles, check_reference_angles
@@ -16,6 +18,9 @@ from centroidal.scenario.robot import Robot
 from centroidal.scenario.scenario import VERSION, Scenario
 from centroidal.scenario.weights import Weights
 from centroidal.terrain.named import Site, read_terrain
+
+# The centre of mass stays this share of its standing height above the feet, which is about half a trunk.
+LOWEST_BODY = 0.25
 
 
 class _Given(Record):
@@ -35,17 +40,23 @@ def build_scenario(**keys: Any) -> Scenario:
         build_scenario(robot="solo12", terrain=Stairs(height=0.05), motion=[Segment(gait="trot", ...)])
 
     Raises:
-        ScenarioError: a key or a value is wrong, or a foot finds no surface.
+        ScenarioError: a key or a value is wrong, or there is no way over the terrain.
+
+    Warns:
+        ScenarioWarning: some footholds are too far apart or too high, and no better way was found.
     """
-    return expand(keys)
+    scenario, notes = expand(keys)
+    for note in notes:
+        warnings.warn(note, ScenarioWarning, stacklevel=2)
+    return scenario
 
 
-def expand(values: dict[str, Any]) -> Scenario:
-    """The scenario that a file's keys describe."""
+def expand(values: dict[str, Any]) -> tuple[Scenario, list[str]]:
+    """The scenario that a file's keys describe, and what its user should be told."""
     version = values.get("version")
     if isinstance(version, int | float) and version > VERSION:
         # A newer file may have keys that we don't know, so let the schema refuse its version first.
-        return Scenario.from_dict({"version": min(version, 1e8)})
+        return Scenario.from_dict({"version": min(version, 1e8)}), []
     _check_keys(values)
     check_fixed_angles(values)
     explicit = {key: value for key, value in values.items() if key in Scenario.model_fields}
@@ -53,16 +64,18 @@ def expand(values: dict[str, Any]) -> Scenario:
         if "robot" not in values:
             raise ScenarioError("is required")
         robot = explicit["robot"] = read_robot(values["robot"])
+    notes: list[str] = []
     if "motion" in values:
         motion = Shorthand.from_dict({key: value for key, value in values.items() if key not in explicit})
         explicit = {"friction": 0.6, "weights": {"defaults": True}} | explicit
-        explicit |= _perform(motion, robot, explicit)
+        keys, notes = _perform(motion, robot, explicit)
+        explicit |= keys
     weights = explicit.get("weights")
     if isinstance(weights, dict) and "defaults" in weights:
         explicit["weights"] = _with_defaults(weights, robot, "motion" in values)
     scenario = Scenario.from_dict(explicit)
     check_reference_angles(values, scenario)
-    return scenario
+    return scenario, notes
 
 
 def check_known_keys(values: dict[str, Any]) -> None:
@@ -99,11 +112,12 @@ def _with_defaults(weights: dict[str, Any], robot: Robot, motion: bool) -> dict[
     return dict(Weights.for_robot(robot)) | upright | given
 
 
-def _perform(motion: Shorthand, robot: Robot, values: dict[str, Any]) -> dict[str, Any]:
-    """The explicit keys that a motion stands for, joined to those of them that the user gave."""
+def _perform(motion: Shorthand, robot: Robot, values: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The explicit keys that a motion stands for, joined to those that the user gave; and any warnings."""
     # These bring SciPy, which explicit files have no need to wait for.
     from centroidal.gaits.body import as_waypoints, body_poses
-    from centroidal.gaits.footholds import as_contacts, place_feet, tidy
+    from centroidal.gaits.footholds import as_contacts, tidy
+    from centroidal.gaits.route import find_route
 
     listed = isinstance(values.get("terrain"), list | tuple)
     keys = [key for key in _Given.model_fields if key in values and (key != "terrain" or listed)]
@@ -115,20 +129,25 @@ def _perform(motion: Shorthand, robot: Robot, values: dict[str, Any]) -> dict[st
     with under("motion"):
         _check_pitch(motion, robot)
         pose = np.array([*start.com[:2], start.orientation[2] if start.orientation else 0.0])
-        timeline = lay_out(motion.motion, legs, given.dt, pose)
+        velocity = yawed(np.array(start.linear_momentum[:2]) / robot.mass, -pose[2])
+        timeline = lay_out(motion.motion, legs, given.dt, pose, velocity)
     with under("terrain"):
         terrain = given.terrain or _named_terrain(values.get("terrain") or "flat", timeline, legs)
-    stances = place_feet(timeline, legs, terrain, motion)
-    poses = body_poses(timeline, stances, legs, motion, given.gravity)
+    route = find_route(timeline, legs, terrain, motion)
+    poses = body_poses(route.timeline, route.steps, legs, motion, given.gravity)
     waypoints = as_waypoints(poses, given.dt, orientation=robot.inertia is not None)
+    lowest = min(
+        legs.height, *(segment.com_height or motion.com_height or np.inf for segment in motion.motion)
+    )
     return {
+        "min_com_height": values.get("min_com_height", round(LOWEST_BODY * lowest, 6)),
         "dt": given.dt,
         "duration": round(len(timeline.down) * given.dt, 12),
         "initial": {"com": tidy(poses[0, :3])} | dict(initial),
         "reference": [*given.reference, *_without(waypoints, given.reference)],
-        "contacts": [*given.contacts, *as_contacts(stances, legs, given.dt, motion.leeway)],
+        "contacts": [*given.contacts, *as_contacts(route.steps, legs, given.dt, motion.leeway)],
         "terrain": terrain,
-    }
+    }, [f"the footholds are unlikely to work; {route.warning}"] if route.warning else []
 
 
 def _leg_names(motion: Shorthand, robot: Robot, given: _Given) -> tuple[str, ...]:

@@ -1,94 +1,98 @@
-"""A foothold for each stance of each leg."""
+"""A foothold for each stance: on safe ground, apart from the other feet, and near its nominal place."""
 
-import math
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from centroidal.base.errors import ScenarioError
-from centroidal.base.masks import spans
-from centroidal.base.rotations import yawed
-from centroidal.gaits.segments import Shorthand
-from centroidal.gaits.timeline import Timeline
+from centroidal.base.rotations import from_rpy
+from centroidal.gaits.separation import Separation
+from centroidal.gaits.stances import Stance
 from centroidal.scenario.legs import Legs
-from centroidal.scenario.parts import Patch
 from centroidal.terrain.height_map import Foothold, HeightMap, clip
 
-MAX_CONTACTS = 50_000
 SQUARE = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 
 
 @dataclass(frozen=True, eq=False)
 class Footstep:
-    """A leg that is down from state `first` to state `last`.
+    """A stance and its foothold, which `gave_way` if the nearest one was too close to another foot."""
 
-    `shift` (3,) leads from where the foot would be on open, level ground at height zero to its foothold.
-    """
-
-    leg: int
-    first: int
-    last: int
+    stance: Stance
     foothold: Foothold
-    shift: np.ndarray
+    gave_way: bool
+
+    @property
+    def shift(self) -> np.ndarray:
+        """(3,), from where the foot would be on open, level ground at height zero to its foothold."""
+        return self.foothold.position - [*self.stance.nominal, 0.0]
 
 
 def place_feet(
-    timeline: Timeline, legs: Legs, patches: tuple[Patch, ...], motion: Shorthand
+    stances: Sequence[Stance], legs: Legs, terrain: HeightMap, rise: float = np.inf
 ) -> list[Footstep]:
-    """Put each foot under its hip's mean position in the stance, or at the nearest safe place to that."""
-    stances = [(leg, *span) for leg, down in enumerate(timeline.down.T) for span in spans(down)]
-    if len(stances) > MAX_CONTACTS:
-        raise ScenarioError(f"makes {len(stances):,} contacts; the limit is {MAX_CONTACTS:,}", ("motion",))
-    margin = min(0.03 * legs.size, 0.05) if motion.margin is None else motion.margin
-    height_map = HeightMap(patches, margin, motion.clearance, widest=0.6 * legs.height)
-    soles = [np.array(list(product(*limb.sole))) for limb in legs.limbs]
-    placed = []
-    for leg, first, last in sorted(stances, key=lambda stance: stance[1]):
-        pose = _pose(timeline, first, last, legs)
-        inner = first > 0 and last < len(timeline.down)
-        spread = motion.motion[timeline.segment[(first + last) // 2]].spread if inner else 1.0
-        wanted = pose[:2] + yawed(legs.feet[leg] * spread, pose[2])
-        within = legs.limbs[leg].reach / 2
-        foothold = height_map.foothold(wanted, pose[2], soles[leg], within)
+    """Each foot at the safe place nearest its nominal one. The list ends early at one that has none.
+
+    A leg steps up or down by at most `rise`, unless the robot jumps.
+    """
+    latest: dict[int, float] = {}
+    separation, placed = Separation(legs), list[Footstep]()
+    for stance, (others, axes) in zip(stances, separation.neighbours(stances), strict=True):
+        z, most = (
+            latest.get(stance.leg, 0.0),
+            np.inf if stance.after_flight or stance.leg not in latest else rise,
+        )
+        within = legs.limbs[stance.leg].reach / 2
+        where = stance.nominal, stance.pose[2], legs.soles[stance.leg], within, (z - most, z + most)
+        pairs = stance.leg, [stances[other].leg for other in others]
+        taken = np.array(
+            [axis @ placed[o].foothold.position[:2] for o, axis in zip(others, axes, strict=True)]
+        )
+        least, preferred = taken - separation.least[pairs], taken - separation.preferred[pairs]
+        foothold = terrain.foothold(*where)
+        gave_way = foothold is not None and bool((axes @ foothold.position[:2] > least + 1e-9).any())
+        if gave_way:
+            foothold = terrain.foothold(*where, (axes, preferred)) or terrain.foothold(*where, (axes, least))
         if foothold is None:
-            problem = (
-                f"at {first * timeline.dt:g} s {legs.names[leg]} finds no surface within {within:.2g} m of "
-                f"x = {wanted[0]:.3f}, y = {wanted[1]:.3f} that keeps the margin of {margin:.2g} m from edges"
-            )
-            raise ScenarioError(problem, ("motion", int(timeline.segment[first])))
-        placed.append(Footstep(leg, first, last, foothold, foothold.position - [*wanted, 0.0]))
+            break
+        latest[stance.leg] = foothold.position[2]
+        placed.append(Footstep(stance, foothold, gave_way))
     return placed
 
 
-def _pose(timeline: Timeline, first: int, last: int, legs: Legs) -> np.ndarray:
-    """The x, y and heading of the body that a stance is placed for."""
-    if first == 0:
-        return timeline.path[0]
-    mean = timeline.path[first : last + 1].mean(axis=0)
-    if last < len(timeline.down):
-        return mean
-    # End square, unless that would put the foot out of reach as it lands.
-    ahead, limit = timeline.path[-1] - mean, 0.25 * legs.height
-    return mean + ahead * limit / max(math.hypot(*ahead[:2]), limit)
+def as_contacts(steps: list[Footstep], legs: Legs, dt: float, leeway: float | None) -> list[dict[str, Any]]:
+    """The explicit form. All but the first footholds may move by `leeway` each way, where that is safe.
 
-
-def as_contacts(stances: list[Footstep], legs: Legs, dt: float, leeway: float | None) -> list[dict[str, Any]]:
-    """The explicit form. All but the first footholds may move by `leeway` each way, where that is safe."""
-    leeway = min(0.04 * legs.size, 0.4 * legs.spacing) if leeway is None else leeway
+    By default, two feet also share the room between them. A `leeway` that is given is not cut in that way,
+    since closed loop needs all feet to follow a pushed body.
+    """
+    stances, footholds = [step.stance for step in steps], [step.foothold for step in steps]
+    if leeway is None:
+        leeway, points = min(0.04 * legs.size, 0.4 * legs.spacing), [each.position[:2] for each in footholds]
+        for later, earlier, axis, spare in Separation(legs).close_pairs(stances, points, 3 * leeway):
+            room = max(spare, 0.0) / (2 if stances[earlier].first else 1)
+            footholds[later] = _fenced(footholds[later], axis, room)
+            footholds[earlier] = _fenced(footholds[earlier], -axis, room)
     return [
         {
             "effector": legs.names[stance.leg],
             "start": round(stance.first * dt, 12),
             "end": round(stance.last * dt, 12),
-            "position": tidy(stance.foothold.position),
-            "rpy": tidy(stance.foothold.rpy),
-            "friction": stance.foothold.friction,
-            "region": _region(stance.foothold, leeway) if stance.first else None,
+            "position": tidy(foothold.position),
+            "rpy": tidy(foothold.rpy),
+            "friction": foothold.surface.patch.friction,
+            "region": _region(foothold, leeway) if stance.first else None,
         }
-        for stance in stances
+        for stance, foothold in zip(stances, footholds, strict=True)
     ]
+
+
+def _fenced(foothold: Foothold, axis: np.ndarray, room: float) -> Foothold:
+    """The foothold, free to move only by `room` along a horizontal `axis`."""
+    normals, offsets = foothold.safe
+    normal = axis @ from_rpy(foothold.rpy)[:2, :2]
+    return replace(foothold, safe=(np.vstack([normals, normal]), np.append(offsets, room)))
 
 
 def _region(foothold: Foothold, leeway: float) -> list[list[float]] | None:

@@ -1,5 +1,6 @@
 """When each leg is down, for one gait."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,15 @@ from centroidal.scenario.legs import Legs
 
 # A last swing is cut short to fit its segment if this much of it is left, and dropped otherwise.
 SHORTEST_SWING = 0.6
+# How far the body moves over a planted foot, lengthwise and sideways, in standing heights: the most that the
+# usual gaits allow when they start at full speed, and once under way; and what a faster gait is chosen for.
+LONGEST_FIRST_STANCE = np.array([1.6, 1.0])
+LONGEST_STANCE = np.array([1.85, 1.3])
+BRISK_STANCE = np.array([0.85, 0.55])
+# The swing of a faster gait, as a share of the usual one.
+BRISK_SWING = 0.9
+# The least duty that is chosen, which bounds the forces. A walk always has a foot down.
+LEAST_DUTY = {"walk": 0.55, "trot": 0.35, "pace": 0.35, "bound": 0.35}
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,30 @@ class Gait:
         period, duty = (max(0.2 * count, 0.5), 1 - 0.8 / count) if segment.gait == "walk" else (0.5, 0.6)
         period = segment.period or period * legs.time_scale
         return cls(segment.gait, period, period * (1 - (segment.duty or duty)))
+
+    def for_speed(
+        self, segment: Segment, legs: Legs, speed: np.ndarray, change: np.ndarray, dt: float
+    ) -> "Gait":
+        """The gait itself if it suits a speed, or else one with shorter stances, if the segment allows.
+
+        `speed` (2,) is the fastest that a hip moves, lengthwise and sideways, and `change` (2,) the most by
+        which that changes at once.
+        """
+        if self.name not in LEAST_DUTY or (segment.period and segment.duty):
+            return self
+        time = (self.period - self.swing) / legs.height
+        if (speed * time <= LONGEST_STANCE).all() and (change * time <= LONGEST_FIRST_STANCE).all():
+            return self
+        stance = max(legs.height / (speed / BRISK_STANCE).max(), dt)
+        duty = segment.duty or max(
+            stance / (segment.period or stance + BRISK_SWING * self.swing), LEAST_DUTY[self.name]
+        )
+        shortest = dt / min(duty, 1 - duty)
+        # An even number of steps, so that both sides get the same.
+        period = segment.period or 2 * dt * max(
+            round(stance / duty / (2 * dt)), math.ceil(shortest / (2 * dt))
+        )
+        return Gait(self.name, period, period * (1 - duty))
 
     def schedule(self, legs: Legs, steps: int, dt: float) -> np.ndarray:
         """Whether each leg is down in each step, (steps, L)."""

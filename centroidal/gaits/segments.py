@@ -143,3 +143,4 @@ class Shorthand(Record):
     leeway: NonNegative | None = None
     clearance: NonNegative = 1.2
     lean: NonNegative = 1.0
+    search_time: Positive = 10.0

@@ -181,10 +181,12 @@ class Model:
         return Limit("reach", every, leg @ OCTAHEDRON, data.reach)
 
     def _height(self) -> Iterator[Limit]:
-        """The body stays off the ground: r_z ≥ min_height."""
-        least = self.grid.schedule.scenario.min_height
-        if least is not None:
-            yield Limit("min_height", None, -self.com[1:, 2:], np.full((self.grid.layout.steps, 1), -least))
+        """The body stays off the ground: r_z ≥ min_height, and r_z ≥ floor + min_com_height."""
+        scenario, depth = self.grid.schedule.scenario, -self.com[1:, 2:]
+        if scenario.min_height is not None:
+            yield Limit("min_height", None, depth, np.full(depth.shape, -scenario.min_height))
+        if scenario.min_com_height is not None:
+            yield Limit("min_com_height", None, depth, -scenario.min_com_height - self._data.floor)
 
     def _regions(self) -> Iterator[cp.Constraint]:
         """A foothold stays on its piece of the surface."""

@@ -155,6 +155,11 @@ class Grid:
         return np.where(self.slot_contact[:, None] >= 0, self.schedule.edge_offsets[self.slot_contact], 1.0)
 
     @property
+    def floor(self) -> np.ndarray:
+        """(N, 1), the height of the ground in each step: see `Schedule.floor`."""
+        return self.schedule.floor(self.reference.time[:-1] + self.layout.dt / 2)[:, None]
+
+    @property
     def load(self) -> np.ndarray:
         """(N, 3), the weight and the external forces."""
         scenario = self.schedule.scenario

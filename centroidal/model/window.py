@@ -73,6 +73,8 @@ class Parameters:
         match name:
             case "load" if not schedule.scenario.external_forces:
                 return self._grid.load
+            case "floor" if not np.ptp(schedule.position[:, 2]):
+                return self._grid.floor
             case "inverse_inertia" | "turn" if not schedule.curves.turning:
                 return source(self._grid)
             case "inverse_inertia":

@@ -18,7 +18,7 @@ from centroidal.model.limit import Limit
 from centroidal.planning.values import first_guess
 from centroidal.plans.plan import Shortfall
 
-UNITS: dict[str, Literal["m", "N"]] = {"reach": "m", "min_height": "m"}
+UNITS: dict[str, Literal["m", "N"]] = {"reach": "m", "min_height": "m", "min_com_height": "m"}
 # A shortfall is measured against the robot's reach or weight. Less than this share is solver noise.
 NOISE = 1e-5
 # The proximal term about the first guess: enough to make the answer unique, too weak to be worth any slack.

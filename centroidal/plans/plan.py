@@ -15,8 +15,8 @@ class Shortfall:
     """A limit that stands in the way of a plan. `str()` gives a sentence.
 
     Attributes:
-        constraint: "reach", "friction", "max_force", "pull", "min_height", "dynamics", or "user" for a
-            constraint that was added to the planner.
+        constraint: "reach", "friction", "max_force", "pull", "min_height", "min_com_height", "dynamics",
+            or "user" for a constraint that was added to the planner.
         effector: the limb, if the limit is one limb's.
         start, end: the span of the steps at fault, s.
         amount: the most by which the limit is passed in that span, in `unit`.
@@ -43,6 +43,7 @@ _FAULTS = {
     "max_force": "{limb} needs more than its max_force",
     "pull": "{limb} would have to pull on the surface",
     "min_height": "the centre of mass is below min_height",
+    "min_com_height": "the centre of mass is less than min_com_height above the ground",
     "dynamics": "the equations of motion are not met",
     "user": "an added constraint is not met",
 }

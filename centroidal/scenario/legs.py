@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -88,6 +90,11 @@ class Legs:
         """The least distance between two feet that stand apart."""
         gaps = np.linalg.norm(self.feet[:, None] - self.feet, axis=2)
         return float(gaps[gaps > 0].min(initial=math.inf))
+
+    @cached_property
+    def soles(self) -> np.ndarray:
+        """(L, 4, 2), the corners of each sole."""
+        return np.array([list(product(*limb.sole)) for limb in self.limbs])
 
     @property
     def sole_radius(self) -> float:

@@ -38,6 +38,7 @@ class Scenario(Record):
     friction_cone: Literal["pyramid", "turned_pyramid", "round"] = "pyramid"
     gravity: NonNegative = 9.81
     min_height: Number | None = None
+    min_com_height: Number | None = None
     robot: Robot
     initial: Initial
     weights: Weights = Field(default_factory=Weights)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from centroidal.base.masks import spans
 from centroidal.base.polygons import half_planes
 from centroidal.base.rotations import from_rpy
 from centroidal.scenario.parts import Contact
@@ -89,6 +90,18 @@ class Schedule:
             "tangents": self.frame[:, :, :2],  # a point of the surface to the world
             "normal": self.frame[:, :, 2:],  # τ to the world
         }
+
+    def floor(self, times: np.ndarray) -> np.ndarray:
+        """The height of the lowest nominal foothold at each time; in flight, of the lower before or after."""
+        return self._floor[(times / self.scenario.dt).astype(int).clip(0, len(self._floor) - 1)]
+
+    @cached_property
+    def _floor(self) -> np.ndarray:
+        table = self.table(0.0, self.scenario.dt, self.scenario.steps)
+        lowest = np.where(table >= 0, self.position[table, 2], np.inf).min(axis=1)
+        for first, last in spans(np.isinf(lowest)):
+            lowest[first:last] = lowest[max(first - 1, 0) : last + 1].min()
+        return np.nan_to_num(lowest, posinf=0.0)
 
     def table(self, start: float, dt: float, steps: int, hold: bool = False) -> np.ndarray:
         """The contact of each limb in each step of a grid, or -1: (steps, E).

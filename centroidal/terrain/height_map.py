@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from centroidal.terrain.named import STEEPEST
 # Half-planes, as unit normals (n, 2) and offsets (n,): normals @ x <= offsets.
 Bounds = tuple[np.ndarray, np.ndarray]
 TINY = 1e-9
+# The shares of the clearance and of the margin that are tried in turn, until a foot fits on a patch.
+CONCESSIONS = ((1, 1), (0.5, 1), (0.25, 1), (0, 1), (0, 0.5), (0, 0.25))
 
 
 def clip(polygon: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -36,7 +39,8 @@ def clip(polygon: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> np.nd
     return polygon
 
 
-def _bounds(polygon: np.ndarray) -> Bounds:
+def outline_bounds(polygon: np.ndarray) -> Bounds:
+    """The half-planes of a polygon's edges."""
     distinct = np.hypot(*(polygon - np.roll(polygon, 1, axis=0)).T) > 0
     return half_planes(polygon[distinct].tolist())
 
@@ -52,7 +56,7 @@ def _subtract(polygon: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> 
     return [piece for piece in pieces if len(piece)]
 
 
-def _nearest(polygon: np.ndarray, point: np.ndarray) -> np.ndarray:
+def nearest_on_boundary(polygon: np.ndarray, point: np.ndarray) -> np.ndarray:
     """The point on the boundary of a polygon that is nearest `point`."""
     edges = np.roll(polygon, -1, axis=0) - polygon
     along = np.sum((point - polygon) * edges, axis=1) / np.maximum(np.sum(edges**2, axis=1), TINY**2)
@@ -61,16 +65,16 @@ def _nearest(polygon: np.ndarray, point: np.ndarray) -> np.ndarray:
 
 
 class Surface:
-    """The top of a patch."""
+    """The top of a patch, which is number `index` of its terrain."""
 
-    def __init__(self, patch: Patch) -> None:
-        self.patch, self.normal = patch, patch.normal
+    def __init__(self, index: int, patch: Patch) -> None:
+        self.index, self.patch, self.normal = index, patch, patch.normal
         self.outline = np.array(patch.corners)[:, :2]
         self._centre = np.mean(patch.corners, axis=0)
 
     @cached_property
     def bounds(self) -> Bounds:
-        return _bounds(self.outline)
+        return outline_bounds(self.outline)
 
     def height(self, points: np.ndarray) -> np.ndarray:
         """The z of its plane over points (..., 2)."""
@@ -89,64 +93,115 @@ class Foothold:
     position: np.ndarray
     rpy: np.ndarray
     safe: Bounds
-    friction: float | None
+    surface: Surface
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A convex part of a surface on which a foothold is safe, as corners and as half-planes."""
+
+    outline: np.ndarray
+    bounds: Bounds
 
 
 class HeightMap:
     """The terrain as a height map: where patches overlap from above, the higher one counts.
 
     A foot keeps `margin` from every edge. From a higher neighbour it keeps `clearance` times the rise
-    besides, up to `widest`, so that the shin stays clear. If that leaves none of a patch, it keeps less.
+    besides, up to `widest`, so that the shin stays clear. On a patch where the foot would then not fit, it
+    keeps less clearance; a sole also keeps less margin, unless that is `firm`.
+
+    Attributes:
+        surfaces: those that are level enough to stand on.
+        relief: the height of their highest point above their lowest.
     """
 
-    def __init__(self, patches: Sequence[Patch], margin: float, clearance: float, widest: float) -> None:
-        surfaces = map(Surface, patches)
-        self._surfaces = [surface for surface in surfaces if surface.normal[2] > math.cos(STEEPEST)]
-        self._margin, self._clearance, self._widest = margin, clearance, widest
-        self._low = np.array([surface.outline.min(axis=0) for surface in self._surfaces]).reshape(-1, 2)
-        self._high = np.array([surface.outline.max(axis=0) for surface in self._surfaces]).reshape(-1, 2)
-        self._pieces: dict[Surface, list[tuple[np.ndarray, Bounds]]] = {}
+    def __init__(
+        self, patches: Sequence[Patch], margin: float, clearance: float, widest: float, firm: bool = False
+    ) -> None:
+        surfaces = starmap(Surface, enumerate(patches))
+        self.surfaces = [surface for surface in surfaces if surface.normal[2] > math.cos(STEEPEST)]
+        self._margin, self._clearance, self._widest, self._firm = margin, clearance, widest, firm
+        self.relief = float(np.ptp([z for s in self.surfaces for _, _, z in s.patch.corners] or [0.0]))
+        self._low = np.array([surface.outline.min(axis=0) for surface in self.surfaces]).reshape(-1, 2)
+        self._high = np.array([surface.outline.max(axis=0) for surface in self.surfaces]).reshape(-1, 2)
+        self._carved: dict[tuple[Surface, float, float], list[Piece]] = {}
 
     def foothold(
-        self, wanted: np.ndarray, heading: float, sole: np.ndarray, within: float
+        self,
+        wanted: np.ndarray,
+        heading: float,
+        sole: np.ndarray,
+        within: float,
+        heights: tuple[float, float],
+        fences: Bounds | None = None,
     ) -> Foothold | None:
-        """The safe foothold nearest `wanted` (2,) for a sole with corners (4, 2), if any is `within`."""
+        """The safe foothold nearest `wanted` (2,) for a sole with corners (4, 2), if any is `within`.
+
+        Its z lies between the two `heights`, and with `fences` it lies within those half-planes.
+        """
         best = None
-        for surface in self._near(wanted - within, wanted + within):
-            rpy = surface.rpy(heading)
-            axes = from_rpy(rpy)[:2, :2]
-            for piece, (normals, offsets) in self._safe_pieces(surface):
-                offsets, point = offsets - (normals @ axes @ sole.T).max(axis=1), wanted
-                if (normals @ wanted > offsets).any():
-                    if not len(piece := clip(piece, normals, offsets)):
+        for surface in self.near(wanted - within, wanted + within):
+            for piece in self.safe_pieces(surface, heading, sole):
+                point, (normals, offsets) = wanted, piece.bounds
+                if (normals @ wanted > offsets).any() or (fences and (fences[0] @ wanted > fences[1]).any()):
+                    if not len(outline := clip(piece.outline, *fences) if fences else piece.outline):
                         continue
-                    point = _nearest(piece, wanted)
-                if (distance := math.dist(point, wanted)) < within:
-                    safe = normals @ axes, offsets - normals @ point
-                    position = np.append(point, surface.height(point))
-                    best, within = Foothold(position, rpy, safe, surface.patch.friction), distance
+                    point = nearest_on_boundary(outline, wanted)
+                if (distance := math.dist(point, wanted)) < within and heights[0] <= surface.height(
+                    point
+                ) <= heights[1]:
+                    rpy = surface.rpy(heading)
+                    safe = normals @ from_rpy(rpy)[:2, :2], offsets - normals @ point
+                    best, within = (
+                        Foothold(np.append(point, surface.height(point)), rpy, safe, surface),
+                        distance,
+                    )
         return best
 
-    def _near(self, low: np.ndarray, high: np.ndarray) -> list[Surface]:
+    def near(self, low: np.ndarray, high: np.ndarray) -> list[Surface]:
+        """The surfaces whose bounding boxes meet the box from `low` to `high`."""
         overlap = ((self._low <= high) & (self._high >= low)).all(axis=1)
-        return [self._surfaces[index] for index in np.flatnonzero(overlap)]
+        return [self.surfaces[index] for index in np.flatnonzero(overlap)]
 
-    def _safe_pieces(self, surface: Surface) -> list[tuple[np.ndarray, Bounds]]:
-        if surface not in self._pieces:
-            attempts = (self._carve(surface, share * self._clearance) for share in (1, 0.5, 0.25, 0))
-            pieces: list[np.ndarray] = next(filter(None, attempts), [])
-            self._pieces[surface] = [(piece, _bounds(piece)) for piece in pieces]
-        return self._pieces[surface]
+    def least_margin(self, sole: np.ndarray) -> float:
+        """The distance from an edge that this sole (4, 2) keeps even on the smallest patch."""
+        return self._margin * (CONCESSIONS[-1][1] if sole.any() and not self._firm else 1)
 
-    def _carve(self, surface: Surface, clearance: float) -> list[np.ndarray]:
+    def safe_pieces(self, surface: Surface, heading: float, sole: np.ndarray) -> list[Piece]:
+        """Where on a surface the foothold of a sole (4, 2) at that heading is safe."""
+        corners = from_rpy(surface.rpy(heading))[:2, :2] @ sole.T if sole.any() else None
+        for clearance, margin in CONCESSIONS:
+            if margin * self._margin < self.least_margin(sole):
+                break
+            key = surface, clearance * self._clearance, margin * self._margin
+            if key not in self._carved:
+                self._carved[key] = [Piece(piece, outline_bounds(piece)) for piece in self._carve(*key)]
+            pieces = self._carved[key] if corners is None else _eroded(self._carved[key], corners)
+            if pieces:
+                return pieces
+        return []
+
+    def _carve(self, surface: Surface, clearance: float, margin: float) -> list[np.ndarray]:
         normals, offsets = surface.bounds
-        inner = clip(surface.outline, normals, offsets - self._margin)
+        inner = clip(surface.outline, normals, offsets - margin)
         pieces = [inner] if len(inner) else []
         beside = self._widest / 4
-        for other in self._near(surface.outline.min(axis=0) - beside, surface.outline.max(axis=0) + beside):
+        for other in self.near(surface.outline.min(axis=0) - beside, surface.outline.max(axis=0) + beside):
             close = clip(other.outline, normals, offsets + beside)
             rise = (other.height(close) - surface.height(close)).max(initial=0)
             if rise > 1e-3 * self._widest:
-                around = other.bounds[1] + self._margin + min(clearance * rise, self._widest)
+                around = other.bounds[1] + margin + min(clearance * rise, self._widest)
                 pieces = [part for piece in pieces for part in _subtract(piece, other.bounds[0], around)]
         return pieces
+
+
+def _eroded(pieces: list[Piece], corners: np.ndarray) -> list[Piece]:
+    """The points of the pieces about which all the `corners` (2, n) are on the same piece."""
+    eroded = []
+    for piece in pieces:
+        normals, offsets = piece.bounds
+        offsets = offsets - (normals @ corners).max(axis=1)
+        if len(outline := clip(piece.outline, normals, offsets)):
+            eroded.append(Piece(outline, (normals, offsets)))
+    return eroded

@@ -275,3 +275,8 @@ def test_mutated_values_load_or_raise_our_error(original, random):
     else:
         node[key] = random.choice(ODD_VALUES)
     loads_or_is_refused(json.dumps(root).encode())
+
+
+def test_a_files_keys_can_be_edited_before_it_is_built():
+    heavy = load_scenario("trot", edit=lambda keys: keys | {"robot": {"base": "solo12", "mass": 4}})
+    assert heavy.robot.mass == 4 and heavy.contacts == load_scenario("trot").contacts
