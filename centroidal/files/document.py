@@ -57,6 +57,8 @@ class Document:
         """The line, from 1, of the deepest entry along `path` that the file has."""
         node, line = self.root, None
         for key in path:
+            if isinstance(key, int) and isinstance(node, dict):
+                continue
             try:
                 node, line = node[key], self.lines[id(node)][key] + 1
             except (LookupError, TypeError):
@@ -68,7 +70,9 @@ class Document:
         node, path = self.root, list[str | int]()
         for depth, key in enumerate(error.path if isinstance(node, dict) else ()):
             if isinstance(key, int) and not isinstance(node, list):
-                continue  # a single value stood for a list
+                # A single value stood for a list. A segment keeps its number all the same.
+                path += [key] * isinstance(node, dict)
+                continue
             try:
                 node = node[key]
             except (LookupError, TypeError):

@@ -70,7 +70,7 @@ def test_white_space_is_read_as_it_was_meant(old, new):
         ("robot: solo12", "robot: {base: solo12, inertia: [1, x, 1]}", "robot.inertia[1]", 2),
         ("duration: 1\n", "distance: 0.001\n", "motion[0]", 7),
         ("    duration: 1\n", "", "motion[0].duration", 7),
-        (TROT[TROT.index("motion") :], "motion:\n  duration: 1\n  gait: trott\n", "motion.gait", 8),
+        (TROT[TROT.index("motion") :], "motion:\n  duration: 1\n  gait: trott\n", "motion[0].gait", 8),
     ],
 )
 def test_an_error_names_the_key_as_it_was_typed(old, new, key, line):
