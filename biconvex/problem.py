@@ -23,6 +23,7 @@ from biconvex.methods.run import Observer
 from biconvex.methods.workspace import Workspace
 from biconvex.modelling import rules
 from biconvex.modelling.blocks import Block, Consensus, tuple_of
+from biconvex.modelling.data import check_finite
 from biconvex.modelling.model import biconvex_form
 from biconvex.modelling.trees import leaf_value, names, quote, walk
 from biconvex.results.history import HEADER, Step, table_row
@@ -65,6 +66,7 @@ class Problem:
         nodes = list(walk(statements))
         rules.check_depth(statements)
         rules.check_supported(nodes)
+        check_finite(statements, nodes)
         variables = sorted(
             (node for node in nodes if isinstance(node, cp.Variable)), key=lambda each: each.id
         )

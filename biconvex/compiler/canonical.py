@@ -1,17 +1,19 @@
 """A lifted problem's cone program, in our own layout."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, joined, ranges, row_numbers, selection
+from biconvex.base.arrays import Array, joined, ranges, row_numbers, selection, with_data
 from biconvex.base.cones import Cones, Kind
+from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.lifting import Symbol
-from biconvex.compiler.requirements import Requirement
-from biconvex.compiler.stuffing import Stuffed, stuff
+from biconvex.compiler.requirements import Requirement, requirement
+from biconvex.compiler.stuffing import Linearised, Squares, leaves_of, matrix_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,90 +38,112 @@ def canonicalise(
     requirements: Sequence[Requirement],
     probes: Sequence[cp.Expression],
     symbols: Sequence[Symbol],
+    has_complex: bool,
 ) -> Canonical:
     """Matrices for a lifted problem, and for the affine expressions `probes`.
 
     Raises:
         FloatingPointError: if they are not finite.
     """
-    compound = {id(probe): cp.Zero(probe) for probe in probes if not isinstance(probe, Symbol)}
-    posed = [_posed(requirement) for requirement in requirements]
-    stuffed = stuff(cost, [*posed, *compound.values()])
-    place, starts = _places(stuffed, symbols), stuffed.starts
-    width = max(place.max(), symbols[-1].columns[-1]) + 1
-    rows = _placed(stuffed.rows, np.arange(stuffed.rows.shape[0]), place, (stuffed.rows.shape[0], width))
+    linearised = Linearised(has_complex)
+    compound = {id(probe): probe for probe in probes if not isinstance(probe, Symbol)}
+    expressions = [linearised(cost, is_cost=True)]
+    expressions += [linearised(each) for each in (*(x.expression for x in requirements), *compound.values())]
+    added = list(map(_added, linearised.constraints))
+    variables, fast = leaves_of([expressions[0], *(each.expression for each in added), *expressions[1:]])
+    own = [Coordinates(each) for each in variables if not isinstance(each, Symbol | Squares)]
+    added += [_added(constraint) for each in own for constraint in each.constraints()]
+    expressions += [each.expression for each in added]
 
-    cones, first_rows, owner = _cones(stuffed, requirements, posed, list(compound.values()))
-    order = np.lexsort((cones.dim, cones.kind))
-    cones, owner = cones.select(order), owner[order]
-    A = rows[ranges(first_rows[order], cones.dim)]
-    signs = [
-        each.sign if isinstance(c, cp.Zero) else 1.0 for each, c in zip(requirements, posed, strict=True)
-    ]
-    A.data *= np.repeat(cones.spread(np.array([*signs, 1.0])[owner]), np.diff(A.indptr))
+    squares = [each for each in variables if isinstance(each, Squares)]
+    columns = _Columns(symbols, own, squares)
+    rows = matrix_of(expressions, columns.offsets, columns.count, fast)
+    P, q = columns.cost(rows[:1].toarray().ravel())
+    rows = columns.in_z(rows)
+    starts = np.cumsum([0, *(each.size for each in expressions)])
+    first_added = 1 + len(requirements) + len(compound)
+    first_rows = joined([starts[1 : 1 + len(requirements)], starts[first_added:-1]])
+    A, cones, owner = _sorted_cones(rows, [*requirements, *added], first_rows)
     _disarm_infinite_bounds(A, cones)
 
-    probed = {id(probe): selection(probe.columns, width) for probe in probes if isinstance(probe, Symbol)}
-    probed |= {key: rows[starts[c.id] : starts[c.id] + c.size] for key, c in compound.items()}
-    assert all(each.indices.max(initial=0) <= symbols[-1].columns[-1] for each in probed.values())
-    P, q = _placed(stuffed.P, place, place, (width, width)), np.bincount(place, stuffed.q, width)
+    probed = {id(probe): selection(probe.columns, len(q)) for probe in probes if isinstance(probe, Symbol)}
+    spans = pairwise(starts[1 + len(requirements) : first_added + 1])
+    probed |= {key: row_span(rows, *span) for key, span in zip(compound, spans, strict=True)}
     if not all(np.isfinite(each).all() for each in (P.data, q, A.data, *(m.data for m in probed.values()))):
         raise FloatingPointError
-    return Canonical(P, q, A, cones, owner, probed)
+    return Canonical(P, q, A, cones, np.where(owner < len(requirements), owner, -1), probed)
 
 
-def _posed(requirement: Requirement) -> cp.Constraint:
-    """An affine requirement is only measured: its cones are ours to assign."""
-    expression = requirement.expression
-    if expression.is_affine():
-        return cp.Zero(expression)
-    return cp.NonNeg(expression if requirement.sign > 0 else -expression)
-
-
-def _places(stuffed: Stuffed, symbols: Sequence[Symbol]) -> Array:
-    """The place in z of each of CVXPY's columns, of which the last is the constant."""
-    place = np.zeros(len(stuffed.q), int)
-    for symbol in symbols:
-        if (first := stuffed.offsets.get(symbol.id)) is not None:
-            place[first : first + symbol.size] = symbol.columns
-    auxiliary = np.flatnonzero(place[:-1] == 0)
-    place[auxiliary] = symbols[-1].columns[-1] + 1 + np.arange(len(auxiliary))
-    return place
-
-
-def _placed(matrix: sp.coo_array, rows: Array, columns: Array, shape: tuple[int, int]) -> sp.csr_array:
-    places = rows.astype(np.int32)[matrix.row], columns.astype(np.int32)[matrix.col]
-    result = sp.csr_array((matrix.data, places), shape=shape)
-    result.eliminate_zeros()
+def row_span(matrix: sp.csr_array, first: int, end: int) -> sp.csr_array:
+    """`matrix[first:end]`, without SciPy's checks, which a model written in a loop would pay at each step."""
+    begin, stop = matrix.indptr[first], matrix.indptr[end]
+    result = with_data(matrix, matrix.data[begin:stop])
+    result.indices, result.indptr = matrix.indices[begin:stop], matrix.indptr[first : end + 1] - begin
+    result._shape = int(end - first), matrix.shape[1]
     return result
 
 
-def _cones(
-    stuffed: Stuffed,
-    requirements: Sequence[Requirement],
-    posed: Sequence[cp.Constraint],
-    probes: Sequence[cp.Constraint],
-) -> tuple[Cones, Array, Array]:
-    """Our cones, then those that CVXPY added, each with its first row and its owner."""
-    dims, starts = stuffed.dims, stuffed.starts
-    added = np.ones(dims.zero + dims.nonneg, bool)
-    for constraint in (*posed, *probes):
-        added[starts[constraint.id] : starts[constraint.id] + constraint.size] = False
-    scalar = np.flatnonzero(added)
-    curved = [(Kind.SOC, dim, 0.0) for dim in dims.soc]
-    curved += [(Kind.PSD, side * (side + 1) // 2, 0.0) for side in dims.psd]
-    curved += [(Kind.EXP, 3, 0.0)] * dims.exp + [(Kind.POW, 3, alpha) for alpha in dims.p3d]
-    kind, dim, alpha = np.array(curved, float).reshape(-1, 3).T
-    parts = [requirement.cones for requirement in requirements]
-    first = [starts[c.id] + part.bounds[:-1] for c, part in zip(posed, parts, strict=True)]
-    owner = [np.full(len(part), index) for index, part in enumerate(parts)]
-    parts.append(Cones((scalar >= dims.zero).astype(int), np.ones(len(scalar), int), np.zeros(len(scalar))))
-    parts.append(Cones(kind.astype(int), dim.astype(int), alpha))
-    first += [scalar, len(added) + parts[-1].bounds[:-1]]
-    cones = Cones(
-        *(np.concatenate([getattr(part, key) for part in parts]) for key in ("kind", "dim", "alpha"))
+def _added(constraint: cp.Constraint) -> Requirement:
+    """An equality of CVXPY's has no dual value to report, and keeps the sign that it is written with."""
+    result = requirement(constraint)
+    return replace(result, sign=1.0) if result.kind is Kind.ZERO else result
+
+
+class _Columns:
+    """The columns that the back end sees: z's up to the last symbol, CVXPY's variables, then `Squares`.
+
+    In z, a variable of CVXPY's has its `Coordinates`, which are fewer if it is symmetric.
+    """
+
+    def __init__(
+        self, symbols: Sequence[Symbol], own: Sequence[Coordinates], squares: Sequence[Squares]
+    ) -> None:
+        self._own, self._squares, self._first = own, squares, int(symbols[-1].columns[-1]) + 1
+        others = [*(each.variable for each in own), *squares]
+        starts = np.cumsum([self._first, *(each.size for each in others)]).tolist()
+        self.offsets = {symbol.id: int(symbol.columns[0]) for symbol in symbols}
+        self.offsets |= {each.id: start for each, start in zip(others, starts, strict=False)}
+        self.count, self._end = starts[-1], starts[len(own)]
+
+    def in_z(self, rows: sp.csr_array) -> sp.csr_array:
+        rows = rows[:, : self._end] if self._squares else rows
+        if all(each.basis is None for each in self._own):
+            return rows
+        bases = [sp.eye_array(each.size) if each.basis is None else each.basis for each in self._own]
+        return (rows @ sp.block_diag([sp.eye_array(self._first), *bases], format="csr")).sorted_indices()
+
+    def cost(self, slopes: Array) -> tuple[sp.csr_array, Array]:
+        """P and q, from the cost's slope in each of these columns."""
+        parts = [(each, self.offsets[each.id], self.offsets[each.x.id]) for each in self._squares]
+        weights = joined([2 * slopes[own + each.out] * each.weight for each, own, _ in parts], float)
+        rows = joined([first + each.row for each, _, first in parts]).astype(np.int32)
+        columns = joined([first + each.column for each, _, first in parts]).astype(np.int32)
+        P = self.in_z(sp.csr_array((weights, (rows, columns)), shape=(self.count, self.count)))
+        P.eliminate_zeros()
+        P = self.in_z(P.T.tocsr()).T.tocsr()
+        return P, self.in_z(sp.csr_array(slopes[None])).toarray().ravel()
+
+
+def _sorted_cones(
+    rows: sp.csr_array, requirements: Sequence[Requirement], first_rows: Array
+) -> tuple[sp.csr_array, Cones, Array]:
+    """The requirements' signed rows and their cones, by kind and size, with the requirement of each cone."""
+    kind, dim, sign, size = (
+        np.array([(each.kind, each.dim, each.sign, each.expression.size) for each in requirements], int)
+        .reshape(-1, 4)
+        .T
     )
-    return cones, joined(first), joined([*owner, np.full(len(scalar) + len(curved), -1)])
+    owner = np.repeat(np.arange(len(requirements)), size // dim)
+    alpha = np.zeros(len(owner))
+    for index in np.flatnonzero(kind == Kind.POW):
+        alpha[owner == index] = requirements[index].alpha
+    first = first_rows[owner] + dim[owner] * ranges(np.zeros_like(size), size // dim)
+    order = np.lexsort((dim[owner], kind[owner]))
+    owner = owner[order]
+    cones = Cones(kind[owner], dim[owner], alpha[order])
+    A = rows[ranges(first[order], cones.dim)]
+    A.data *= np.repeat(cones.spread(sign[owner]), np.diff(A.indptr))
+    return A, cones, owner
 
 
 def _disarm_infinite_bounds(A: sp.csr_array, cones: Cones) -> None:

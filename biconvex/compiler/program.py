@@ -19,8 +19,8 @@ from biconvex.compiler.factorisation import Factorisation
 from biconvex.compiler.lifted import Lifted
 from biconvex.compiler.lifting import Alias, Computed, Datum, Product
 from biconvex.compiler.requirements import Requirement, requirement
-from biconvex.modelling.rules import not_finite
-from biconvex.modelling.trees import implied_constraints, quote, values_of
+from biconvex.modelling.data import not_finite
+from biconvex.modelling.trees import evaluate, implied_constraints, quote, values_of
 
 # How far an argument may leave its atom's domain, such as x ≥ 0 for `cp.inv_pos(x)`, by rounding.
 DOMAIN_SLACK = 1e-7
@@ -120,9 +120,10 @@ class Program:
         """A vector z with the parameters' current values, and zero for every variable."""
         z = np.zeros(self.width)
         z[0] = 1.0
+        known: dict[int, object] = {}
         with np.errstate(all="ignore"):
             for datum, columns in self.data:
-                z[columns] = values = flat(datum.transform(dense(datum.source.value)))
+                z[columns] = values = flat(datum.transform(dense(evaluate(datum.source, known))))
                 if not np.isfinite(values).all():
                     raise OptionError(f"The parameter expression {quote(datum.source)} is NaN or infinite.")
             for each in self.factorisations:
@@ -196,7 +197,9 @@ def compile_program(lifted: Lifted) -> Program:
     probes += [argument for role in roles if isinstance(role, Computed) for argument in role.arguments]
     probes += [*lifted.hidden.denominators, *lifted.hidden.radicands]
     try:
-        canonical = canonicalise(lifted.lifted_cost, lifted.conditions, probes, symbols)
+        canonical = canonicalise(
+            lifted.lifted_cost, lifted.conditions, probes, symbols, lifted.model.has_complex
+        )
     except FloatingPointError:
         raise not_finite(lifted.model.typed) from None
     width = len(canonical.q)

@@ -1,83 +1,170 @@
-"""CVXPY's cone program, taken before a solver's interface would rearrange it."""
+"""From convex expressions to cones and sparse matrices, with the parts of CVXPY that the job needs.
 
-import warnings
-from dataclasses import dataclass
+CVXPY's own chain of reductions copies and checks every tree several times, and warns about large ones. Here
+a linear term goes straight to the matrix back end, and only the others meet its canonicalisers.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.quad_form import SymbolicQuadForm
+from cvxpy.constraints import PowConeND
+from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
+from cvxpy.lin_ops.lin_op import CONSTANT_ID, LinOp
+from cvxpy.lin_ops.lin_utils import reshape
+from cvxpy.reductions.complex2real.complex2real import Complex2Real
+from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+from cvxpy.reductions.subexpr_cache import StructuralKeyCache
 
-from biconvex.base.arrays import Array
+from biconvex.base.arrays import Array, entry_numbers, flat
 from biconvex.base.errors import NotBiconvexError
+from biconvex.modelling.trees import with_args
 
-NOT_FINITE = "The problem has a constant that is NaN or infinite. Only an inequality's bound may be infinite."
+
+class Squares(cp.Variable):
+    """Stands for a quadratic term of the cost: entry out[k] has the term weight[k] x[row[k]] x[column[k]]."""
+
+    def __init__(
+        self, shape: tuple[int, ...], x: cp.Variable, terms: tuple[Array, Array, Array, Array]
+    ) -> None:
+        super().__init__(shape)
+        self.x, (self.out, self.row, self.column, self.weight) = x, terms
 
 
-@dataclass(frozen=True, eq=False)
-class Stuffed:
-    """Minimise ½ xᵀPx + qᵀ(x, 1) with `rows` @ (x, 1) in cones, which have Clarabel's order.
+class Linearised(Dcp2Cone):
+    """Turns convex and concave expressions into linear ones, in more variables that cones bound.
 
     Attributes:
-        offsets: the first column of each variable, by its id.
-        starts: the first row of each equality and inequality, by its id.
-        dims: CVXPY's count of the cones.
+        constraints: those cones, so far.
     """
 
-    P: sp.coo_array
-    q: Array
-    rows: sp.coo_array
-    offsets: dict[int, int]
-    starts: dict[int, int]
-    dims: Any
+    def __init__(self, has_complex: bool) -> None:
+        super().__init__()
+        self._has_complex = has_complex
+        self._caches: tuple[Any, ...] = {}, StructuralKeyCache(), {}
+        self._linear: dict[int, tuple[Any, bool]] = {}  # keeps the node, so that its id stays its own
+        self._alive: list[Any] = []
+        self.constraints: list[cp.Constraint] = []
 
-
-class _Reader(CLARABEL):
-    """With no parameters, each of CVXPY's tensors is a matrix that is flattened by columns."""
-
-    def name(self) -> str:
-        return "BICONVEX"
-
-    def apply(self, problem: Any) -> tuple[dict[str, Stuffed], dict[str, Any]]:
-        dims, n, m = problem.cone_dims, problem.x.size, problem.constr_size
-        interleaved = m > dims.zero + dims.nonneg
-        if interleaved:
-            problem = self.format_constraints(problem, self.EXP_CONE_ORDER)
-        rows = _unflattened(problem.A, (m, n + 1))
-        if interleaved:  # which also negated the equalities
-            rows.data[rows.row < dims.zero] *= -1
-        scalar = [each for each in problem.constraints if isinstance(each, cp.Zero | cp.NonNeg)]
-        first = np.cumsum([0, *(each.size for each in scalar)]).tolist()
-        starts = {each.id: row for each, row in zip(scalar, first, strict=False)}
-        q = _unflattened(problem.q, (1, n + 1)).toarray().ravel()
-        return {
-            "stuffed": Stuffed(_unflattened(problem.P, (n, n)), q, rows, problem.var_id_to_col, starts, dims)
-        }, {}
-
-
-def stuff(cost: cp.Expression, constraints: list[cp.Constraint]) -> Stuffed:
-    """Canonicalise a convex problem that has no parameters."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # advice on back ends and on loops, for repeated solves
+    def __call__(self, expression: cp.Expression, is_cost: bool = False) -> cp.Expression:
+        """The quadratic terms of a cost become `Squares`, and need no cone."""
+        if self._has_complex:
+            real = Complex2Real().canonicalize_tree(expression, {}, {})[0]
+            expression = cp.Constant(np.zeros(expression.shape)) if real is None else real
+            self._alive.append(expression)
+        self.quad_obj = expression.has_quadratic_term() if is_cost else self.quad_obj
         try:
-            data = cp.Problem(cp.Minimize(cost), constraints).get_problem_data(_Reader())[0]
+            linear, constraints = self.canonicalize_tree(expression, is_cost, *self._caches)
         except ValueError as error:
-            raise (
-                FloatingPointError
-                if "NaN" in str(error)
-                else NotBiconvexError(NOT_FINITE if "NaN" in str(error) else str(error))
-            ) from error
-    if data["stuffed"].dims.pnd:
-        raise NotBiconvexError(
-            "N-dimensional power cones are not supported. Leave `approx=True` in the atoms."
-        )
-    return data["stuffed"]
+            raise NotBiconvexError(str(error)) from error
+        self._add(constraints)
+        return linear
+
+    def _add(self, constraints: Iterable[cp.Constraint]) -> None:
+        for constraint in constraints:
+            if isinstance(constraint, PowConeND):
+                raise NotBiconvexError(
+                    "N-dimensional power cones are not supported. Leave `approx=True` in the atoms."
+                )
+            if type(constraint) in ApproxCone2Cone.CANON_METHODS:
+                lead, others = ApproxCone2Cone.CANON_METHODS[type(constraint)](constraint, constraint.args)
+                self._add([*others, lead])
+            elif constraint.size:
+                self.constraints.append(constraint)
+
+    def canonicalize_tree(self, expr: Any, *state: Any) -> tuple[Any, list[cp.Constraint]]:
+        return (expr, []) if self._is_linear(expr) else super().canonicalize_tree(expr, *state)
+
+    def canonicalize_expr(self, expr: Any, args: list[Any], affine_above: bool) -> tuple[Any, list[Any]]:
+        affine_above = affine_above and self.quad_obj
+        if affine_above and (terms := _plain_squares(expr, args)) is not None:
+            if isinstance(args[0], cp.Variable):
+                return Squares(expr.shape, args[0], terms), []
+            residual = cp.Variable(args[0].shape)
+            return Squares(expr.shape, residual, terms), [args[0] == residual]
+        result, constraints = super().canonicalize_expr(expr, args, affine_above)
+        result = cp.Expression.cast_to_const(result)
+        return (
+            _with_squares(result) if affine_above and type(expr) in self.quad_canon_methods else result
+        ), constraints
+
+    def _is_linear(self, node: Any) -> bool:
+        if id(node) not in self._linear:
+            # CVXPY gives a cumulative sum variables of its own.
+            plain = isinstance(node, AffAtom) and not isinstance(node, cp.cumsum)
+            linear = not node.args or (all(map(self._is_linear, node.args)) if plain else node.is_constant())
+            self._linear[id(node)] = node, linear
+        return self._linear[id(node)][1]
 
 
-def _unflattened(tensor: Any, shape: tuple[int, int]) -> sp.coo_array:
-    if tensor is None or not shape[0]:
-        return sp.coo_array(shape)
-    entries = sp.coo_array(tensor)
-    column, row = np.divmod(entries.row, shape[0])
-    return sp.coo_array((entries.data.astype(float), (row, column)), shape=shape)
+def _plain_squares(node: Any, args: list[Any]) -> tuple[Array, Array, Array, Array] | None:
+    """The terms of x² or of Σ x² / c."""
+    if isinstance(node, Power) and node.p_used == 2:
+        entries = np.arange(node.size)
+        return entries, entries, entries, np.ones(node.size)
+    if isinstance(node, cp.quad_over_lin) and args[1].is_constant():
+        shape, entries = args[0].shape, np.arange(args[0].size)
+        summed = range(len(shape)) if node.axis is None else np.atleast_1d(node.axis) % len(shape)
+        kept = tuple(1 if axis in summed else length for axis, length in enumerate(shape))
+        out = flat(np.broadcast_to(entry_numbers(kept), shape))
+        return out, entries, entries, np.full(len(entries), 1 / flat(args[1].value)[0])
+    return None
+
+
+def _with_squares(node: Any) -> Any:
+    """With `Squares` for the quadratic forms that CVXPY has made of `cp.quad_form` and `cp.huber`."""
+    if not isinstance(node, SymbolicQuadForm):
+        return with_args(node, [_with_squares(arg) for arg in node.args])
+    matrix = sp.coo_array(node.P.value)
+    out = matrix.row if node.size > 1 else np.zeros(matrix.nnz, int)
+    return Squares(node.shape, node.args[0], (out, matrix.row, matrix.col, matrix.data))
+
+
+def leaves_of(expressions: Sequence[cp.Expression]) -> tuple[list[cp.Variable], bool]:
+    """The variables in the order in which they appear, and whether the C++ back end can take the trees."""
+    seen, variables, supported, pending = set(), [], True, list(reversed(expressions))
+    while pending:
+        if id(node := pending.pop()) not in seen:
+            seen.add(id(node))
+            supported = supported and len(node.shape) <= 2 and node._supports_cpp()
+            if isinstance(node, cp.Variable):
+                variables.append(node)
+            pending.extend([node.x] if isinstance(node, Squares) else reversed(node.args))
+    return variables, supported
+
+
+def matrix_of(
+    expressions: Sequence[cp.Expression], offsets: dict[int, int], width: int, fast: bool
+) -> sp.csr_array:
+    """The rows of linear expressions. Column 0 is the constant; `offsets` has each variable's, by its id."""
+    height = sum(expression.size for expression in expressions)
+    done: dict[int, LinOp] = {}
+    operators = [_operator(expression, done) for expression in expressions]
+    constant = {CONSTANT_ID: 1}, {CONSTANT_ID: 0}
+    # With no parameters, CVXPY's tensor is the matrix, flattened by columns, with the constant last.
+    tensor = get_problem_matrix(
+        operators, width, offsets, *constant, height, "CPP" if fast else "SCIPY"
+    ).tocoo()
+    column, row = np.divmod(tensor.row, height)
+    places = row.astype(np.int32), (column % width).astype(np.int32)
+    result = sp.csr_array((tensor.data.astype(float), places), shape=(height, width))
+    result.eliminate_zeros()
+    return result
+
+
+def _operator(node: Any, done: dict[int, LinOp]) -> LinOp:
+    """As `canonical_form`, whose `cp.diag` of a matrix is a column, and so is stacked in the wrong order."""
+    if id(node) not in done:
+        if not node.args or node.is_constant():
+            operator = node.canonical_form[0]
+        else:
+            args = [_operator(arg, done) for arg in node.args]
+            operator = node.graph_implementation(args, node.shape, node.get_data())[0]
+        done[id(node)] = operator if operator.shape == node.shape else reshape(operator, node.shape)
+    return done[id(node)]

@@ -47,6 +47,11 @@ class Model:
     implied: tuple[tuple[cp.Variable, Interval], ...] = ()
     signs: tuple[tuple[cp.Parameter, bytes | None], ...] = ()
 
+    @property
+    def has_complex(self) -> bool:
+        """Whether a variable, a parameter or a constant is complex, or is taken apart as if it were."""
+        return any(isinstance(x, cp.real | cp.imag) if x.args else x.is_complex() for x in self.nodes)
+
     def is_stale(self) -> bool:
         """Whether a parameter has changed a sign that the rewrites may rely on."""
         return any(sign_pattern(parameter) != pattern for parameter, pattern in self.signs)

@@ -5,21 +5,18 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
-from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import Equality, Zero
 from cvxpy.expressions.leaf import Leaf
 
-from biconvex.base.arrays import dense
 from biconvex.base.errors import NotBiconvexError
 from biconvex.modelling.blocks import Block
 from biconvex.modelling.curvature import AFFINE, CONSTANT, CONVEX, NEITHER, Curvature, Curvatures, wanted_of
 from biconvex.modelling.printing import unbroadcast
 from biconvex.modelling.rewrites.rewriter import Misfit
 from biconvex.modelling.slices import variable_of
-from biconvex.modelling.trees import BILINEAR, quote_in_error, walk
+from biconvex.modelling.trees import BILINEAR, quote_in_error
 
 STEPWISE = (cp.ceil, cp.floor, cp.sign, cp.length)
 LEAVE_BLOCKS_OUT = "Leave `blocks` out, and it is rewritten."
@@ -56,41 +53,6 @@ def check_depth(roots: Sequence[Any]) -> None:
     )
 
 
-def not_finite(statements: Iterable[Any]) -> NotBiconvexError:
-    """The error for a model whose matrices are not finite. It names the first number that may be to blame."""
-    for statement in statements:
-        for term in walk([statement]):
-            if found := next(filter(None, (_bad_number(term, arg, statement) for arg in term.args)), None):
-                return NotBiconvexError(
-                    f"{quote_in_error(term)} {found}, in {_place(statement)}. "
-                    "Only an inequality's bound may be infinite. "
-                    "Where data are missing, put in zeros with np.nan_to_num, and mask them.",
-                    term,
-                )
-    return NotBiconvexError("The problem's constants overflow when they are multiplied out.")
-
-
-def _bad_number(term: Any, arg: Any, statement: Any) -> str | None:
-    if isinstance(term, cp.Expression) and term.is_constant():
-        return None
-    if not arg.is_constant() or arg.parameters() or not arg.size:
-        return None
-    with np.errstate(all="ignore"):
-        value = dense(arg.value)
-    if term is statement and len(term.args) == 2 and wanted_of(term)[0] is not AFFINE:
-        harmless = value == (np.inf if arg is term.args[1] else -np.inf)
-        value = np.where(harmless, 0.0, value)
-    divides = isinstance(term, DivExpression) and arg is term.args[1]
-    for what, bad in (
-        ("has a constant that is NaN", np.isnan(value)),
-        ("divides by zero", value == 0) if divides else ("has a constant that is infinite", np.isinf(value)),
-    ):
-        if bad.any():
-            where = f" at index {np.argwhere(bad)[0].tolist()}" if unbroadcast(arg).ndim else ""
-            return f"{what}{where}"
-    return None
-
-
 def refusal(misfit: Misfit, block: str | None = None) -> NotBiconvexError:
     """The error for a term that no rewrite fits to its place, with the ways out."""
     term = misfit.term
@@ -99,11 +61,11 @@ def refusal(misfit: Misfit, block: str | None = None) -> NotBiconvexError:
     else:
         fault = f"is {misfit.found.word}, but must be {misfit.wanted.word}"
     where = "" if block is None else f"In block {block!r}, "
-    message = f"{where}{quote_in_error(term)} {fault}, in {_place(misfit.statement)}. {_advice(misfit)}"
+    message = f"{where}{quote_in_error(term)} {fault}, in {place_of(misfit.statement)}. {_advice(misfit)}"
     return NotBiconvexError(message, term, block)
 
 
-def _place(statement: Any) -> str:
+def place_of(statement: Any) -> str:
     if isinstance(statement, cp.Constraint):
         return f"the constraint {quote_in_error(statement)}"
     return f"the objective of {type(statement).__name__}"
