@@ -135,7 +135,12 @@ def _signed(model: cp.Expression, original: cp.Expression, curvature: int) -> cp
 
 def _is_odd_power(atom: cp.Expression) -> bool:
     """CVXPY keeps the base of an odd power above zero, but a model may use it on either side."""
-    return isinstance(atom, Power) and atom.p.value > 1 and atom.p.value % 2 == 1 and not atom.args[0].is_nonneg()
+    return (
+        isinstance(atom, Power)
+        and atom.p.value > 1
+        and atom.p.value % 2 == 1
+        and not atom.args[0].is_nonneg()
+    )
 
 
 def _jacobians(atom: cp.Expression, varying: list[int]) -> list[sp.csr_array]:

@@ -62,7 +62,7 @@ def check_simulation(
 @untraced
 def check_order(
     build: Callable[[int], tuple[bc.Horizon, bc.Problem]],
-    steps: Sequence[int] = (10, 20, 40),
+    steps: Sequence[int] = (20, 40, 80),
     *,
     optimum: float | None = None,
     order: float | None = None,

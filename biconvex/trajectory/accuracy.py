@@ -5,8 +5,11 @@ error and its transition matrix. The global error is the local errors carried fo
 (Hairer, Nørsett and Wanner, *Solving Ordinary Differential Equations I*, section II.3).
 """
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853, LSODA
 
 from biconvex.base.arrays import Array
 from biconvex.trajectory.sampling import within_steps
@@ -16,6 +19,8 @@ from biconvex.trajectory.values import assigned, value_of
 
 # Shares of each entry's size: the integrator's tolerance, and the nudge of a finite difference.
 TOLERANCE, NUDGE = 1e-11, 1e-6
+# The integrators' own steps within one of ours, after which each gives up.
+EXPLICIT_STEPS, STIFF_STEPS = 20, 10_000
 
 
 def errors(system: System) -> dict[str, float]:
@@ -75,11 +80,21 @@ def _flow(system: System, states: list[Signal], starts: Array, size: Array) -> A
             raise OverflowError
         return result
 
-    band, floor = len(size) - 1, np.broadcast_to(TOLERANCE * size, starts.shape).ravel()
-    try:
-        flow = solve_ivp(
-            field, (0, 1), starts.ravel(), "LSODA", [1], rtol=TOLERANCE, atol=floor, lband=band, uband=band
-        )
-    except OverflowError:
-        return np.full(starts.shape, np.nan)
-    return flow.y.reshape(starts.shape) if flow.success else np.full(starts.shape, np.nan)
+    floor = np.broadcast_to(TOLERANCE * size, starts.shape).ravel()
+    return _integrated(field, starts.ravel(), floor, len(size) - 1).reshape(starts.shape)
+
+
+def _integrated(field: Callable[[float, Array], Array], start: Array, floor: Array, band: int) -> Array:
+    """The state at time 1, or NaN. An explicit method goes first, and LSODA takes over if it is stiff."""
+    for method, options, most in (
+        (DOP853, {"first_step": 1.0}, EXPLICIT_STEPS),
+        (LSODA, {"lband": band, "uband": band}, STIFF_STEPS),
+    ):
+        with suppress(OverflowError):
+            integrator = method(field, 0.0, start, 1.0, rtol=TOLERANCE, atol=floor, **options)
+            for _ in range(most):
+                if integrator.step() is not None:
+                    break
+                if integrator.status == "finished":
+                    return integrator.y
+    return np.full(start.shape, np.nan)

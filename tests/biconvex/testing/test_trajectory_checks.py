@@ -62,7 +62,7 @@ def test_the_order_is_seen_and_a_plain_sum_spoils_it():
         cost = 3 / steps * (cp.sum_squares(h.states[0]) + 3 * cp.sum_squares(h.controls[0]))
         return h, bc.Problem(cp.Minimize(cost), h.constraints)
 
-    assert bt.check_order(spring) == pytest.approx(2, abs=0.2)
+    assert bt.check_order(spring, (20, 40, 80)) == pytest.approx(2, abs=0.2)
     assert bt.check_order(lambda steps: spring(steps, rule="radau"), (4, 8, 16)) > 4.5
     with pytest.raises(AssertionError, match=r"falls at order [01]\.\d+, not 2"):
         bt.check_order(summed)

@@ -11,7 +11,9 @@ PAIR, ONE = cp.Parameter(2, value=[1.0, 2.0]), cp.Parameter(value=2.0)
 
 
 def start_of(h, *variables, **options):
-    bc.Problem(cp.Minimize(sum(map(cp.sum_squares, variables))), h.constraints).solve(max_iterations=0, **options)
+    bc.Problem(cp.Minimize(sum(map(cp.sum_squares, variables))), h.constraints).solve(
+        max_iterations=0, **options
+    )
     return [variable.value for variable in variables]
 
 
@@ -43,8 +45,16 @@ def test_an_end_fixes_the_entries_that_it_names(initial, first):
 
 @pytest.mark.parametrize(
     ("upper", "top"),
-    [(1, 1), (None, 5), ([1, None], [1, 5]), ([np.inf, 2], [5, 2]), (PAIR, [1, 2]), (ONE, 2), ([1, ONE], [1, 2]),
-     (np.arange(4), np.arange(4)[:, None])],
+    [
+        (1, 1),
+        (None, 5),
+        ([1, None], [1, 5]),
+        ([np.inf, 2], [5, 2]),
+        (PAIR, [1, 2]),
+        (ONE, 2),
+        ([1, ONE], [1, 2]),
+        (np.arange(4), np.arange(4)[:, None]),
+    ],
     ids=str,
 )
 def test_a_bound_may_be_for_all_for_each_entry_or_for_each_row(upper, top):

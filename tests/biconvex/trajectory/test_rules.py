@@ -69,8 +69,10 @@ def test_samples_are_exact_for_the_polynomials_of_the_rule(rule, degree):
     h = bc.Horizon(3, [0.5, 1.0, 0.25], rule)
     x, u = h.state(initial=0), h.control()
     h.ode(x, u)
-    bc.Problem(cp.Minimize(cp.sum_squares(u[1:] - h.time[1:] ** degree) + (u[0] - 0**degree) ** 2),
-               h.constraints_of(x)).solve()
+    bc.Problem(
+        cp.Minimize(cp.sum_squares(u[1:] - h.time[1:] ** degree) + (u[0] - 0**degree) ** 2),
+        h.constraints_of(x),
+    ).solve()
     times = np.linspace(0.1, 1.75, 12).reshape(3, 4)
     np.testing.assert_allclose(h.sample(u, times), times**degree, atol=1e-5)
     np.testing.assert_allclose(h.sample(x, times), times ** (degree + 1) / (degree + 1), atol=1e-5)
