@@ -57,7 +57,7 @@ def close_loop(plant: Plant, policy: Policy, first: np.ndarray, dt: float, steps
 
 def ours(name: str, steps: int, **options: Any) -> tuple[Loop, np.ndarray, float]:
     """The loop, and for the peer the rows of the cold solution and the step's length."""
-    measured = cp.Parameter(2, value=PLANTS[name].start)
+    measured = cp.Parameter(2, value=np.array(PLANTS[name].start))
     h, problem = gallery.builder(name)(start=measured)
     problem.solve()
     [state], [control], dt = h.states, h.controls, h.time[1]

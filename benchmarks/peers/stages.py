@@ -74,7 +74,8 @@ class Controller:
         variables = ca.vertcat(*(each for pair in zip(states, controls, strict=True) for each in pair))
         nlp = {"x": variables, "p": measured, "f": cost, "g": ca.vertcat(*equations)}
         warm = {"mu_init": barrier, "bound_push": min(barrier, 1e-2), "bound_frac": min(barrier, 1e-2)}
-        options = {"structure_detection": "auto", "equality": [True] * nlp["g"].numel()}
+        sizes = {"N": steps, "nx": [2] * (steps + 1), "nu": [3] * (steps + 1), "ng": [4] + [2] * steps}
+        options = sizes | {"structure_detection": "manual", "equality": [True] * nlp["g"].numel()}
         options |= {"print_time": False, "calc_lam_p": False, "fatrop": FATROP | warm}
         self._solver = ca.nlpsol("fatrop", "fatrop", nlp, options)
         lower = [-np.inf, -np.inf, plant.least_state, plant.least_state, plant.control_bounds[0]]

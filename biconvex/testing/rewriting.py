@@ -1,7 +1,7 @@
 """Turn a model into a plain CVXPY problem that agrees with it to first order, by rewriting its trees."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import cvxpy as cp
 import numpy as np
@@ -18,16 +18,15 @@ PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
 
 
 class Rewriter:
-    """Copies expressions, with a twin for each `free` variable and constants for the other leaves.
+    """Copies expressions, with some variables replaced by affine `twins`, and the other leaves by constants.
 
     The `held` expressions become constants too. An atom stays as it is, kinks included, wherever its
     curvature suits its place. Anything else (a product, a ratio, a power or a norm on the wrong side) is
     linearised about the variables' values.
     """
 
-    def __init__(self, free: Iterable[cp.Variable], held: Iterable[cp.Expression] = ()) -> None:
-        self.twins = {variable: cp.Variable(variable.shape, **_attributes(variable)) for variable in free}
-        self._given = {id(variable): twin for variable, twin in self.twins.items()}
+    def __init__(self, twins: Mapping[cp.Variable, cp.Expression], held: Iterable[cp.Expression] = ()) -> None:
+        self._given = {id(variable): twin for variable, twin in twins.items()}
         self._given |= {id(expression): _frozen(expression) for expression in held}
         # Each entry keeps its expression, as an id names an object only while that is alive.
         self._done: dict[tuple[int, int], tuple[cp.Expression, cp.Expression]] = {}
@@ -160,13 +159,14 @@ def _jacobians(atom: cp.Expression, varying: list[int]) -> list[sp.csr_array]:
     ]
 
 
-def _attributes(variable: cp.Variable) -> dict:
+def twin_of(variable: cp.Variable) -> cp.Variable:
+    """A new variable with the same shape and domain."""
     attributes = {
         key: value for key, value in variable.attributes.items() if value is not None and value is not False
     }
     if "bounds" in attributes:
         attributes["bounds"] = [getattr(bound, "value", bound) for bound in attributes["bounds"]]
-    return attributes
+    return cp.Variable(variable.shape, **attributes)
 
 
 def _frozen(expression: cp.Expression) -> cp.Expression:

@@ -4,10 +4,11 @@ import cvxpy as cp
 import numpy as np
 
 import biconvex as bc
-from biconvex.testing.points import number, to_minimise, untraced
-from biconvex.testing.rewriting import AFFINE, Rewriter, solve_plainly
+from biconvex.testing.points import number, project, to_minimise, untraced
+from biconvex.testing.rewriting import AFFINE, Rewriter, solve_plainly, twin_of
 
 RADIUS = 0.1
+BOXES = {"bounds", "nonneg", "nonpos", "pos", "neg"}
 
 
 @untraced
@@ -24,17 +25,31 @@ def available_decrease(problem: bc.Problem) -> float:
     missing = [variable.name() for variable in problem.variables() if variable.value is None]
     if missing:
         raise ValueError(f"These variables have no value: {', '.join(missing)}.")
-    rewrite, cost = Rewriter(problem.variables()), to_minimise(problem.objective)
+    near = {variable: _near(variable) for variable in problem.variables()}
+    rewrite = Rewriter({variable: twin for variable, (twin, _) in near.items()})
     constraints = [_met_here(constraint, rewrite) for constraint in problem.constraints]
-    for variable, twin in rewrite.twins.items():
-        move = cp.multiply(twin - variable.value, 1 / np.maximum(1, abs(variable.value)))
-        constraints += [cp.abs(move) <= RADIUS] if twin.is_complex() else [move <= RADIUS, move >= -RADIUS]
+    constraints += [limit for _, limits in near.values() for limit in limits]
+    cost = to_minimise(problem.objective)
     here = number(cost)
     model = (rewrite(cost) - here) / max(1.0, abs(here))
     status = solve_plainly(model, constraints)
     if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise cp.SolverError(f"Stationarity could not be judged: Clarabel ended with {status!r}.")
     return max(0.0, -number(model))
+
+
+def _near(variable: cp.Variable) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """A twin that keeps to the radius. If the domain is a box, its unknown is the move, which has unit size."""
+    value = variable.value.toarray() if hasattr(variable.value, "toarray") else variable.value
+    size = np.maximum(1, abs(value))
+    declared = {key for key, given in variable.attributes.items() if given is not None and given is not False}
+    if declared <= BOXES:
+        lower, upper = ((project(variable, value + side * size) - value) / size for side in (-RADIUS, RADIUS))
+        move = cp.Variable(variable.shape)
+        return value + cp.multiply(size, move), [move >= np.minimum(lower, 0), move <= np.maximum(upper, 0)]
+    twin = twin_of(variable)
+    move = cp.multiply(twin - value, 1 / size)
+    return twin, [cp.abs(move) <= RADIUS] if twin.is_complex() else [move <= RADIUS, move >= -RADIUS]
 
 
 def _met_here(constraint: cp.Constraint, rewrite: Rewriter) -> cp.Constraint:

@@ -24,7 +24,7 @@ from biconvex.testing.points import (
     untraced,
     worst_violation,
 )
-from biconvex.testing.rewriting import Rewriter, solve_plainly
+from biconvex.testing.rewriting import Rewriter, solve_plainly, twin_of
 
 # A point this close to feasible is, for the theory, a feasible choice in the next subproblem.
 FEASIBLE = 1e-9
@@ -96,9 +96,10 @@ def check_substitution(
 def _compare(problem: bc.Problem, move: Move, weight: float) -> bool:
     """Whether the subproblem has a solution to compare with."""
     assign(move.before)
-    rewrite = Rewriter(move.block.variables, move.block.hold)
+    twins = {variable: twin_of(variable) for variable in move.block.variables}
+    rewrite = Rewriter(twins, move.block.hold)
     for variable in problem.variables():
-        if variable not in rewrite.twins and not np.allclose(
+        if variable not in twins and not np.allclose(
             move.after[variable], variable.value, 1e-9, 1e-9
         ):
             raise AssertionError(f"{move} moved {variable.name()}, which is not in the block.")
@@ -110,7 +111,7 @@ def _compare(problem: bc.Problem, move: Move, weight: float) -> bool:
     if solve_plainly(cost, constraints) != cp.OPTIMAL:
         return False
     expected = number(cost)
-    assign({twin: move.after[variable] for variable, twin in rewrite.twins.items()})
+    assign({twin: move.after[variable] for variable, twin in twins.items()})
     violation, _ = worst_violation(constraints, ())
     if not (violation <= SLACK and abs(number(cost) - expected) <= SLACK * max(1.0, abs(expected))):
         raise AssertionError(

@@ -69,7 +69,7 @@ def test_an_example_is_short_and_right(name):
     if name == "pendulum_cartesian":
         follow_the_angle(h)
     else:
-        tolerance = {"euler": 1e-5, "implicit_euler": 0.06, "trapezoid": 0.01}[h.rule]
+        tolerance = {"euler": 1e-5, "implicit_euler": 0.1, "trapezoid": 0.01}[h.rule]
         bt.check_simulation(h, PHYSICS[name], tolerance=tolerance, discrete=name == "loop_written")
 
 

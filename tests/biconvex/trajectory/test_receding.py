@@ -63,7 +63,7 @@ def test_the_tail_of_an_optimum_is_an_optimum_with_all_its_multipliers(rule, cou
     shifted, solved = begun[-2:]
     np.testing.assert_allclose(own.value, moved, atol=1e-3)
     # Only what belongs to the first instant, or to a row that the rule does not use, may differ.
-    assert np.count_nonzero(abs(shifted.z - solved.z) > 0.02) <= 10
+    assert np.count_nonzero(abs(shifted.z - solved.z) > 0.02) <= 6 * (count + 1)
     assert np.count_nonzero(abs(solved.multipliers) > 1) > 30
     assert np.count_nonzero(abs(shifted.multipliers - solved.multipliers) > 0.1) <= 10
 
