@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, joined, ranges, row_numbers, segment_max, selection
-from biconvex.compiler.definitions import Bilinear, Linear
+from biconvex.compiler.definitions import Bilinear, Linear, Pointwise
 from biconvex.compiler.program import Program
 from biconvex.driver.timeline import Timeline, timeline_of
 
@@ -100,7 +100,7 @@ def _ties(program: Program) -> sp.csr_array:
     width = program.width
     parts = [selection(program.cones.of_row, len(program.cones)).T @ abs(program.A)]
     for each in program.definitions:
-        if isinstance(each, Linear):
+        if isinstance(each, Linear | Pointwise):
             parts.append(abs(each.matrix) + selection(each.columns, width))
         elif isinstance(each, Bilinear):
             terms = sum(selection(side, each.factors.shape[0]) for side in (each.left, each.right))

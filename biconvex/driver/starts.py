@@ -35,6 +35,8 @@ class Starts:
         self._written: dict[int, _Written] = {}
         self._last: tuple[Array, Array | None] | None = None
         self._shifts = Shifts(space.program)
+        for timeline in self._shifts.timelines:
+            timeline.review([each.constraint for each in space.program.requirements[: space.program.stated]])
 
     def note_solution(self, z: Array, multipliers: Array | None) -> None:
         self._last = z, multipliers

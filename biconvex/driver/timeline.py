@@ -17,12 +17,14 @@ class Timeline:
     Attributes:
         stride: the rows in a step.
         guess: from the values that are known, gives values for the others.
+        review: raises an error if a problem's constraints are at odds with the horizon's.
         shifts, steps: how often, and by how many steps in all, the variables have been moved on.
         left: the very objects that the last shift left in them.
     """
 
     stride: int
     guess: Callable[[Values], Values]
+    review: Callable[[list[cp.Constraint]], None]
     shifts: int = 0
     steps: int = 0
     left: Values = field(default_factory=dict)

@@ -2,7 +2,8 @@
 
 Each raises AssertionError, and leaves all values as it found them. `options` go to `Problem.solve`.
 The constant proximal `weight` takes the place of the blocks' schedules. No check passes without a step to
-judge: under Hypothesis the example is drawn again, and elsewhere it is a ValueError.
+judge: under Hypothesis the example is drawn again, and elsewhere it is a ValueError. So it is if a block
+is convex only after a rewrite, as with `x * x`, for then the steps are those of another problem.
 """
 
 from collections.abc import Iterator
@@ -44,7 +45,7 @@ class Move:
         return f"Step {self.count} (block {self.block.name!r})"
 
     def squared_length(self) -> float:
-        return sum(float(np.sum(abs(self.after[v] - self.before[v]) ** 2)) for v in self.block.variables)
+        return sum(float(np.sum(abs(self.after[v] - self.before[v]) ** 2)) for v in _freed(self.block))
 
 
 @untraced
@@ -96,18 +97,16 @@ def check_substitution(
 def _compare(problem: bc.Problem, move: Move, weight: float) -> bool:
     """Whether the subproblem has a solution to compare with."""
     assign(move.before)
-    twins = {variable: twin_of(variable) for variable in move.block.variables}
-    rewrite = Rewriter(twins, move.block.hold)
+    freed, (twins, rewrite) = _freed(move.block), _subproblem(move.block)
     for variable in problem.variables():
-        if variable not in twins and not np.allclose(
-            move.after[variable], variable.value, 1e-9, 1e-9
-        ):
-            raise AssertionError(f"{move} moved {variable.name()}, which is not in the block.")
+        moved = ~np.isclose(move.after[variable], variable.value, 1e-9, 1e-9)
+        if np.any(moved & ~freed.get(variable, np.False_)):
+            raise AssertionError(f"{move} moved {variable.name()} where it is not in the block.")
     omitted = {id(constraint) for constraint in move.block.omit}
     copies = [rewrite.constraint(c) for c in problem.constraints if id(c) not in omitted]
     constraints = [constraint for constraint in copies if constraint.variables()]
     cost = rewrite(to_minimise(problem.objective))
-    cost += weight / 2 * sum(cp.sum_squares(rewrite(v) - v.value) for v in move.block.variables)
+    cost += weight / 2 * sum(cp.sum_squares(rewrite(v) - v.value) for v in freed)
     if solve_plainly(cost, constraints) != cp.OPTIMAL:
         return False
     expected = number(cost)
@@ -119,6 +118,49 @@ def _compare(problem: bc.Problem, move: Move, weight: float) -> bool:
             f"where plain CVXPY substitution reaches {expected:.8g}."
         )
     return True
+
+
+def _freed(block: bc.Block) -> dict[cp.Variable, np.ndarray]:
+    """For each variable of the block, whether each of its entries is free."""
+    result: dict[cp.Variable, np.ndarray] = {}
+    for member in block.variables:
+        [variable] = member.variables()
+        numbers = np.arange(variable.size).reshape(variable.shape)
+        chosen = np.isin(numbers, _applied(member, cp.Constant(numbers)).value)
+        result[variable] = result.get(variable, np.False_) | chosen
+    return result
+
+
+def _applied(member: cp.Expression, whole: cp.Expression) -> cp.Expression:
+    """The same slice of another expression."""
+    return member.copy([_applied(member.args[0], whole)]) if member.args else whole
+
+
+def _subproblem(block: bc.Block) -> tuple[dict[cp.Variable, cp.Variable], Rewriter]:
+    """A twin for each variable of the block, and what writes expressions in their free entries."""
+    freed = _freed(block)
+    twins = {variable: twin_of(variable) for variable in freed}
+    partial = {v: cp.multiply(free, twins[v]) + ~free * v.value for v, free in freed.items() if not free.all()}
+    return twins, Rewriter(twins | partial, block.hold)
+
+
+def _require_convex(problem: bc.Problem, move: Move) -> None:
+    """Where a block frees both factors of a product, or the like, `bcd` steps on a rewritten problem."""
+    assign(move.before)
+    twins, rewrite = _subproblem(move.block)
+    omitted = {id(constraint) for constraint in move.block.omit}
+    originals = [to_minimise(problem.objective), *(c for c in problem.constraints if id(c) not in omitted)]
+    copies = [rewrite(originals[0]), *map(rewrite.constraint, originals[1:])]
+    rng, freed = np.random.default_rng(0), _freed(move.block)
+    probe = {v: project(v, v.value + free * rng.uniform(0.1, 0.2, v.shape)) for v, free in freed.items()}
+    with assigned(probe | {twins[v]: value for v, value in probe.items()}), np.errstate(all="ignore"):
+        for original, copy in zip(originals, copies, strict=True):
+            sides = [(original, copy)] if original is originals[0] else zip(original.args, copy.args, strict=True)
+            if not all(np.allclose(a.value, b.value, 1e-9, 1e-9, equal_nan=True) for a, b in sides):
+                raise ValueError(
+                    f"{quote(original)} is not convex in block {move.block.name!r} as it is written, so the "
+                    "steps are those of a rewritten problem. Use check_convergence."
+                )
 
 
 def _alternate(problem: bc.Problem, weight: float, sweeps: int, options: dict[str, Any]) -> list[Move]:
@@ -138,6 +180,8 @@ def _alternate(problem: bc.Problem, weight: float, sweeps: int, options: dict[st
     result = solver.solve("bcd", **{"seed": 0, **options}, max_iterations=sweeps, callback=record)
     if result.stopped == "solver_failure" and result.status != "infeasible":
         raise AssertionError(f"A subproblem failed after {len(moves)} steps: {result.message}")
+    for move in {each.block.name: each for each in moves if not each.block.hold}.values():
+        _require_convex(problem, move)
     return moves
 
 

@@ -34,7 +34,7 @@ class Horizon:
             raise unknown("rule", rule, RULES)
         self._grid = grid = Grid(steps, duration, RULES[rule])
         self._system = System(grid)
-        self._timeline = Timeline(grid.rule.stride, partial(guess, self._system))
+        self._timeline = Timeline(grid.rule.stride, partial(guess, self._system), self._system.review)
         self._forwards = [] if grid.durations.is_nonneg() else [grid.durations >= 0]
 
     @property
@@ -85,7 +85,7 @@ class Horizon:
     @property
     def constraints(self) -> list[cp.Constraint]:
         """A new list of the dynamics and the end conditions, to which you add your own."""
-        own = [each for signal in self._system.signals for each in self._constraints_of(signal)]
+        own = [each for signal in self._system.signals for each in self._system.constraints_of(signal)]
         return [*own, *self._forwards]
 
     def state(
@@ -187,7 +187,7 @@ class Horizon:
 
     def constraints_of(self, variable: cp.Variable) -> list[cp.Constraint]:
         """The `constraints` of one state or control: initial, final and dynamics, where it has them."""
-        return self._constraints_of(self._system.own(variable))
+        return self._system.constraints_of(self._system.own(variable))
 
     def initial(self, variable: cp.Variable) -> tuple[Array, cp.Expression] | None:
         """The indices of the entries that `initial` fixes, and their values; None if it fixes none."""
@@ -209,7 +209,7 @@ class Horizon:
         step by step count as exact.
         """
         for state in self._system.states:
-            self._constraints_of(state)
+            self._system.constraints_of(state)
         return accuracy.errors(self._system)
 
     def plot(self) -> Any:
@@ -247,17 +247,6 @@ class Horizon:
         if signal.columns:
             raise OptionError(f"The state {signal.name} already has dynamics. Call `ode` or `next` once.")
         return signal
-
-    def _constraints_of(self, signal: Signal) -> list[cp.Constraint]:
-        if signal.equation is None and signal in self._system.controls:
-            control, rule = signal.variable, self._system.rule_of(signal)
-            if 0 not in rule.collocated:
-                signal.equation = signal.equate(control[:1], control[1:2])
-            elif signal.final and rule.stride not in rule.collocated:
-                signal.equation = signal.equate(control[-1:], control[-2:-1])
-        elif signal.equation is None:
-            raise OptionError(f"The state {signal.name} has no dynamics. Give them with `ode` or `next`.")
-        return signal.constraints
 
 
 def _joined(columns: list[cp.Expression]) -> cp.Expression:

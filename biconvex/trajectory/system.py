@@ -52,6 +52,35 @@ class System:
         """The rule whose collocated rows the control follows."""
         return self._rules.get(control, self.grid.rule)
 
+    def constraints_of(self, signal: Signal) -> list[cp.Constraint]:
+        """A control's unused row is tied to its neighbour if it is the first, or has a final value."""
+        if signal.equation is None and signal in self.controls:
+            control, rule = signal.variable, self.rule_of(signal)
+            if 0 not in rule.collocated:
+                signal.equation = signal.equate(control[:1], control[1:2])
+            elif signal.final and rule.stride not in rule.collocated:
+                signal.equation = signal.equate(control[-1:], control[-2:-1])
+        elif signal.equation is None:
+            raise OptionError(f"The state {signal.name} has no dynamics. Give them with `ode` or `next`.")
+        return signal.constraints
+
+    def review(self, constraints: list[cp.Constraint]) -> None:
+        """Refuse an equation that ties a control to a state in all rows, if two of its rows must be equal.
+
+        Together they would hold the state still over the first step.
+        """
+        stated = {id(each) for each in constraints}
+        tied = [each for each in self.controls if id(each.equation) in stated]
+        tied = [each for each in tied if 0 not in self.rule_of(each).collocated]
+        for constraint in constraints if tied else ():
+            if isinstance(constraint, cp.constraints.Equality) and constraint.shape[:1] == (self.grid.rows,):
+                used = [self.find(each) for each in constraint.variables()]
+                if (found := [each for each in tied if each in used]) and set(used) & set(self.states):
+                    raise OptionError(
+                        f"{quote(constraint)} ties {found[0].name} to a state in the first row, which under "
+                        f"{self.grid.rule.name!r} only repeats the second. Write it for the rows `[1:]`."
+                    )
+
 
 def evaluate(block: cp.Expression) -> Array:
     """A block of a rate as a matrix. `.value` would first search the tree for unset parameters."""

@@ -41,7 +41,7 @@ COSTS = {
     "pendulum_cartesian": 12.719,
     "predator_prey": 1.344,
     "rigid_body": 0.4625,
-    "stirred_tank": 23.93,
+    "stirred_tank": 24.20,
     "variable_steps": 5.492,
 }
 

@@ -141,3 +141,15 @@ def test_a_duration_that_is_a_parameter_can_change():
     for duration.value in (0.5, 2.0):
         assert problem.solve().value == pytest.approx(np.tanh(duration.value), abs=1e-5)
         assert h.time[-1] == duration.value
+
+
+@pytest.mark.parametrize("rule", ["implicit_euler", "radau"])
+def test_an_algebraic_control_is_refused_in_the_first_row_and_the_advice_works(rule):
+    h = bc.Horizon(100, 1.0, rule)
+    x, gain, u = h.state(initial=1), h.control(), h.control(name="feedback")
+    h.ode(x, u)
+    cost, law = cp.Minimize(h.integral((gain + 1) ** 2)), cp.multiply(gain, x)
+    with pytest.raises(bc.OptionError, match=r"to a state in the first row.*`\[1:\]`"):
+        bc.Problem(cost, [*h.constraints, u == law]).solve()
+    bc.Problem(cost, [*h.constraints, u[1:] == law[1:]]).solve()
+    assert x.value[-1] == pytest.approx(np.exp(-1), abs=0.002)
