@@ -15,6 +15,8 @@ from biconvex.testing.points import quote
 # The curvature that a place in a model asks for. Negation swaps the first two.
 CONVEX, CONCAVE, AFFINE = 1, -1, 0
 PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
+# How far a value may be on the wrong side of zero, as the feasibility tolerance allows.
+ROUNDING = 1e-6
 
 
 class Rewriter:
@@ -25,7 +27,9 @@ class Rewriter:
     linearised about the variables' values.
     """
 
-    def __init__(self, twins: Mapping[cp.Variable, cp.Expression], held: Iterable[cp.Expression] = ()) -> None:
+    def __init__(
+        self, twins: Mapping[cp.Variable, cp.Expression], held: Iterable[cp.Expression] = ()
+    ) -> None:
         self._given = {id(variable): twin for variable, twin in twins.items()}
         self._given |= {id(expression): _frozen(expression) for expression in held}
         # Each entry keeps its expression, as an id names an object only while that is alive.
@@ -63,7 +67,7 @@ class Rewriter:
             return terms[0] if len(terms) == 1 else terms[0] + terms[1] - _frozen(atom)
         if isinstance(atom, DivExpression):
             return self._ratio(atom, varying, curvature)
-        if isinstance(atom, AffAtom) or (curvature and not _is_odd_power(atom)):
+        if isinstance(atom, AffAtom) or (curvature and not _is_polynomial(atom)):
             kept = atom.copy([self(arg, curvature * _slope(atom, i)) for i, arg in enumerate(atom.args)])
             if _has(kept, curvature):
                 return kept
@@ -125,21 +129,18 @@ def _has(expression: cp.Expression, curvature: int) -> bool:
 
 def _signed(model: cp.Expression, original: cp.Expression, curvature: int) -> cp.Expression:
     """Linearising hides a sign, which an atom around a curved model may need."""
-    if curvature == CONVEX and original.is_nonneg() and not (model.is_nonneg() or model.is_affine()):
-        return cp.pos(model)
-    if curvature == CONCAVE and original.is_nonpos() and not (model.is_nonpos() or model.is_affine()):
-        return cp.minimum(model, 0)
+    if model.is_affine():
+        return model
+    if curvature == CONVEX and original.is_nonneg() and not model.is_nonneg():
+        return cp.pos(model) if _frozen(original).is_nonneg() else model
+    if curvature == CONCAVE and original.is_nonpos() and not model.is_nonpos():
+        return cp.minimum(model, 0) if _frozen(original).is_nonpos() else model
     return model
 
 
-def _is_odd_power(atom: cp.Expression) -> bool:
-    """CVXPY keeps the base of an odd power above zero, but a model may use it on either side."""
-    return (
-        isinstance(atom, Power)
-        and atom.p.value > 1
-        and atom.p.value % 2 == 1
-        and not atom.args[0].is_nonneg()
-    )
+def _is_polynomial(atom: cp.Expression) -> bool:
+    """CVXPY keeps the base of an odd power above zero, but a rewritten model may use it on either side."""
+    return isinstance(atom, Power) and atom.p.value % 2 == 1 and np.min(atom.args[0].value) < -ROUNDING
 
 
 def _jacobians(atom: cp.Expression, varying: list[int]) -> list[sp.csr_array]:
@@ -176,7 +177,8 @@ def _frozen(expression: cp.Expression) -> cp.Expression:
     value = expression.value
     value = np.reshape(value.toarray() if hasattr(value, "toarray") else value, expression.shape)
     if not np.iscomplexobj(value):
-        value = np.clip(
+        signed = np.clip(
             value, 0 if expression.is_nonneg() else -np.inf, 0 if expression.is_nonpos() else np.inf
         )
+        value = np.where(abs(signed - value) <= ROUNDING, signed, value)  # CVXPY calls even x³ nonnegative
     return cp.Constant(value)

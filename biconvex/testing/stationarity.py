@@ -39,7 +39,7 @@ def available_decrease(problem: bc.Problem) -> float:
 
 
 def _near(variable: cp.Variable) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """A twin that keeps to the radius. If the domain is a box, its unknown is the move, which has unit size."""
+    """A twin that keeps to the radius. In a box, the unknown is the move itself, which has unit size."""
     value = variable.value.toarray() if hasattr(variable.value, "toarray") else variable.value
     size = np.maximum(1, abs(value))
     declared = {key for key, given in variable.attributes.items() if given is not None and given is not False}

@@ -18,9 +18,12 @@ import biconvex as bc
 from biconvex.testing.points import (
     Values,
     assign,
+    assigned,
     at,
     current,
     number,
+    project,
+    quote,
     to_minimise,
     untraced,
     worst_violation,
@@ -140,7 +143,9 @@ def _subproblem(block: bc.Block) -> tuple[dict[cp.Variable, cp.Variable], Rewrit
     """A twin for each variable of the block, and what writes expressions in their free entries."""
     freed = _freed(block)
     twins = {variable: twin_of(variable) for variable in freed}
-    partial = {v: cp.multiply(free, twins[v]) + ~free * v.value for v, free in freed.items() if not free.all()}
+    partial = {
+        v: cp.multiply(free, twins[v]) + ~free * v.value for v, free in freed.items() if not free.all()
+    }
     return twins, Rewriter(twins | partial, block.hold)
 
 
@@ -155,7 +160,9 @@ def _require_convex(problem: bc.Problem, move: Move) -> None:
     probe = {v: project(v, v.value + free * rng.uniform(0.1, 0.2, v.shape)) for v, free in freed.items()}
     with assigned(probe | {twins[v]: value for v, value in probe.items()}), np.errstate(all="ignore"):
         for original, copy in zip(originals, copies, strict=True):
-            sides = [(original, copy)] if original is originals[0] else zip(original.args, copy.args, strict=True)
+            sides = (
+                [(original, copy)] if original is originals[0] else zip(original.args, copy.args, strict=True)
+            )
             if not all(np.allclose(a.value, b.value, 1e-9, 1e-9, equal_nan=True) for a, b in sides):
                 raise ValueError(
                     f"{quote(original)} is not convex in block {move.block.name!r} as it is written, so the "

@@ -89,7 +89,7 @@ class Grid:
         if rate.shape[0] == self.rows - 1 and np.ptp(scales) == 0:
             summed = scales[0] * rate
         else:
-            summed = _weights(sp.diags_array(scales) @ self._quadrature(rate.shape[0])) @ rate
+            summed = (sp.diags_array(scales) @ self._quadrature(rate.shape[0])) @ rate
         if self.fixed:
             return summed
         if not self.durations.shape:
@@ -102,11 +102,11 @@ class Grid:
         stride = self.rule.stride
         steps = self._quadrature(integrand.shape[0])[stride - 1 :: stride]
         if self.fixed:
-            return _weights(self.lengths() @ steps) @ integrand
+            return (self.lengths() @ steps) @ integrand
         if not self.durations.shape:
-            return self.durations * (_weights(self._share @ steps) @ integrand)
+            return self.durations * ((self._share @ steps) @ integrand)
         phases = self._phase_of_step.T @ sp.diags_array(self._share) @ steps
-        return self.durations @ (_weights(phases) @ integrand)
+        return self.durations @ (phases @ integrand)
 
     def step_starts(self, state: cp.Expression) -> cp.Expression:
         """For each row but the first, the state at the start of its step."""
@@ -135,11 +135,6 @@ class Grid:
         weights = np.tile(self.rule.weights, (self.steps, 1))
         row, node = np.nonzero(weights)
         return sp.csr_array((weights[row, node], (row, self.step_rows[step[row], node])), (len(step), count))
-
-
-def _weights(values: Any) -> cp.Constant:
-    """Named, so that a message that quotes an equation does not print the matrix."""
-    return cp.Constant(values, name="weights")
 
 
 def _durations(given: Any, phases: int, steps: int) -> cp.Expression:

@@ -153,7 +153,7 @@ class Horizon:
         columns = shapes.columns_of(rate, state.shape, self.steps, f"The rate of {signal.name}")
         self._system.set_dynamics(signal, columns, discrete=False)
         after = self._grid.step_starts(state) + _joined([self._grid.increments(each) for each in columns])
-        signal.equation = signal.equate(state[1:], after)
+        signal.equation = signal.equate("dynamics", state[1:], after)
         return signal.equation
 
     def next(self, state: cp.Variable, expression: Any) -> cp.Constraint:
@@ -167,7 +167,7 @@ class Horizon:
         columns = shapes.columns_of(expression, state.shape, self.steps, f"The next value of {signal.name}")
         self._system.set_dynamics(signal, columns, discrete=True)
         after = [each if each.shape[0] == self.steps else each[:-1] for each in columns]
-        signal.equation = signal.equate(state[1:], _joined(after))
+        signal.equation = signal.equate("dynamics", state[1:], _joined(after))
         return signal.equation
 
     def integral(self, integrand: Any) -> cp.Expression:

@@ -52,6 +52,7 @@ def _panel(axes: Any, system: System, signal: Signal) -> None:
     for phase in grid.phases[1:]:
         axes.axvline(time[phase.start], color="0.7", linewidth=0.8, linestyle=":")
     axes.set_ylabel(signal.name, parse_math=False)
+    axes.locator_params(axis="y", nbins=4)  # ticks that changed with the layout would push the name out
     axes.margins(x=0)
     axes.grid(alpha=0.25)
     if 1 < signal.width <= MOST_IN_A_LEGEND:

@@ -53,11 +53,15 @@ class Signal:
         ends = [end.constraint for end in (self.initial, self.final) if end is not None]
         return ends if self.equation is None else [*ends, self.equation]
 
-    def equate(self, left: cp.Expression, right: cp.Expression, entries: Any = slice(None)) -> cp.Constraint:
-        """`left == right` for these entries of some rows, in units of the scale."""
+    def equate(
+        self, what: str, left: cp.Expression, right: cp.Expression, entries: Any = slice(None)
+    ) -> cp.Constraint:
+        """`left == right` for these entries of some rows, in units of the scale, labelled for messages."""
         if self.scale is None:
-            return left == right
-        return cp.multiply(np.broadcast_to(1 / self.scale[entries], left.shape), left - right) == 0
+            equation = left == right
+        else:
+            equation = cp.multiply(np.broadcast_to(1 / self.scale[entries], left.shape), left - right) == 0
+        return equation.set_label(f"{what} of {self.name}")
 
 
 def declare(
@@ -106,4 +110,4 @@ def _end(signal: Signal, given: Any, row: int, word: str) -> End | None:
         left = variable[:1] if row == 0 else variable[-1:]
     else:
         left = variable[row] if len(entries) == signal.width else variable[row][entries]
-    return End(entries, values, signal.equate(left, values, entries))
+    return End(entries, values, signal.equate(f"{word} value", left, values, entries))

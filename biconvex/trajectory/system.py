@@ -57,9 +57,9 @@ class System:
         if signal.equation is None and signal in self.controls:
             control, rule = signal.variable, self.rule_of(signal)
             if 0 not in rule.collocated:
-                signal.equation = signal.equate(control[:1], control[1:2])
+                signal.equation = signal.equate("first row", control[:1], control[1:2])
             elif signal.final and rule.stride not in rule.collocated:
-                signal.equation = signal.equate(control[-1:], control[-2:-1])
+                signal.equation = signal.equate("last row", control[-1:], control[-2:-1])
         elif signal.equation is None:
             raise OptionError(f"The state {signal.name} has no dynamics. Give them with `ode` or `next`.")
         return signal.constraints

@@ -64,7 +64,8 @@ def test_an_example_is_short_and_right(name):
     h, problem = build()
     result = problem.solve()
     assert result.status == "converged"
-    assert result.value == pytest.approx(COSTS[name], rel=0.01)
+    # With steps of their own lengths there are many local optima, a few percent apart.
+    assert result.value == pytest.approx(COSTS[name], rel=0.06 if name == "variable_steps" else 0.005)
     assert bt.available_decrease(problem) < 1e-4
     if name == "pendulum_cartesian":
         follow_the_angle(h)

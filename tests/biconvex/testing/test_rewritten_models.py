@@ -20,9 +20,8 @@ MODELS = {
     "prod": (lambda x: (-cp.prod(x), [cp.sum(x) == 2]), [1, 1], [0.5, 1.5]),
     "ratio": (lambda x: (x[0] / x[1] + x[1], [x[0] == 4, x[1] >= 1]), [4, 2], [4, 3]),
     "odd power": (lambda x: (x[1] - 3 * x[0], [x[1] == -(x[0] ** 3) + 6 * x[0]]), [-1, -5], [-2, -4]),
-    "negative cube": (lambda x: (x[0] ** 3 + x[1] ** 2, [x[0] >= -1]), [-1, 0], [-0.5, 0]),
+    "negative cube": (lambda x: (x[0] ** 3 + x[1] ** 2, [x[0] >= -1, x[1] == x[0] ** 2 - 1]), [-1, 0], [-0.5, -0.75]),
     "root": (lambda x: (x[0] - 4 * x[1], [x[1] == cp.sqrt(x[0])]), [4, 2], [1, 1]),
-    "mixed signs": (lambda x: (cp.abs(x[0]) * x[1] + (x[1] - 2) ** 2 + x[0], []), [0, 2], [0, 0.5]),
     "matrix": (lambda x: (-cp.sum(x), [cp.outer(x, x) << np.eye(2)]), [ROOT, ROOT], [1, 0]),
 }
 
@@ -38,6 +37,13 @@ def test_the_available_decrease_is_zero_at_a_minimum_and_not_elsewhere(name):
     assert bt.available_decrease(problem) < 1e-6
     bt.check_convergence(problem, {x: np.add(best, 0.05)}, optimum=cost.value)
     bt.check_reproducible(problem, {x: np.add(best, 0.05)})
+
+
+@pytest.mark.parametrize(("weight", "decrease"), [(2.0, 0.0), (0.5, 0.05)])
+def test_a_kink_is_kept_where_its_factor_is_positive_and_linearised_elsewhere(weight, decrease):
+    x, y = cp.Variable(2, value=[0, 1]), cp.Variable(2, value=[weight, -1])
+    problem = bc.Problem(cp.Minimize(cp.abs(x) @ y + cp.sum(x)), [y == y.value])
+    assert bt.available_decrease(problem) == pytest.approx(decrease, abs=1e-7)
 
 
 @pytest.mark.parametrize("check", [bt.check_decrease, bt.check_feasibility_kept, bt.check_substitution])
