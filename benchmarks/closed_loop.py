@@ -2,11 +2,11 @@
 
 Usage: python -m benchmarks.closed_loop [--steps 200] [NAME ...]
 
-Each controller runs its own loop on the same plant, which SciPy integrates under the first step's control, with
-the same seeded disturbances. Both solve the same discretised problem to 1e-6, from their last solution shifted
-by a step. Our time is `shift`, setting the parameter and `solve` together. Fatrop's is its solver's call alone,
-at the fastest first barrier parameter of those with which it always converges. The first, cold solve and all set-up are
-left out. The closed-loop cost is the running cost along the plant's path.
+Each controller runs its own loop on the same plant, which SciPy integrates under the first step's control,
+with the same seeded disturbances. Both solve the same discretised problem to 1e-6, from their last solution
+shifted by a step. Our time is `shift`, setting the parameter and `solve` together. Fatrop's is its solver's
+call alone, at the fastest first barrier parameter of those with which it always converges. The first, cold
+solve and all set-up are left out. The closed-loop cost is the running cost along the plant's path.
 """
 
 import argparse

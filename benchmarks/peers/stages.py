@@ -1,8 +1,8 @@
 """Three problems of the gallery for Fatrop, with the same trapezoid rule, bounds and cost.
 
 Fatrop needs explicit stages, x[k+1] = F(x[k], u[k]), and the trapezoid rule is implicit. It is explicit in
-s[k] = x[k] - (dt / 2) f(x[k], u[k]), for s[k+1] = x[k] + (dt / 2) f(x[k], u[k]). So s is Fatrop's state, x and u
-are its controls, and the definition of s is an equality in each stage.
+s[k] = x[k] - (dt / 2) f(x[k], u[k]), for s[k+1] = x[k] + (dt / 2) f(x[k], u[k]). So s is Fatrop's state, x
+and u are its controls, and the definition of s is an equality in each stage.
 """
 
 import time

@@ -14,7 +14,8 @@ import biconvex as bc
 
 # Variable or parameter -> value.
 Values = Mapping[Any, Any]
-Arguments, Returned = ParamSpec("Arguments"), TypeVar("Returned")
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 _STAND_INS: WeakKeyDictionary[bc.Problem, bc.Problem] = WeakKeyDictionary()
 
 

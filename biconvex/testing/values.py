@@ -47,8 +47,8 @@ def initial_states(horizon: bc.Horizon, radius: Any = 1.0) -> st.SearchStrategy[
     Each entry is within `radius` of the parameter's present value, and the states start within their bounds.
     `radius` is one number, or an array that fits each parameter. Examples shrink to the present value.
     """
-    conditions = {state: horizon.initial(state) for state in horizon.states}
-    conditions = {state: given for state, given in conditions.items() if given and given[1].parameters()}
+    ends = {state: horizon.initial(state) for state in horizon.states}
+    conditions = {state: given for state, given in ends.items() if given and given[1].parameters()}
     leaves = list(dict.fromkeys(leaf for _, values in conditions.values() for leaf in values.parameters()))
     if not leaves:
         raise bc.OptionError("No state's initial value is a Parameter. Declare one with `initial=parameter`.")

@@ -20,7 +20,11 @@ MODELS = {
     "prod": (lambda x: (-cp.prod(x), [cp.sum(x) == 2]), [1, 1], [0.5, 1.5]),
     "ratio": (lambda x: (x[0] / x[1] + x[1], [x[0] == 4, x[1] >= 1]), [4, 2], [4, 3]),
     "odd power": (lambda x: (x[1] - 3 * x[0], [x[1] == -(x[0] ** 3) + 6 * x[0]]), [-1, -5], [-2, -4]),
-    "negative cube": (lambda x: (x[0] ** 3 + x[1] ** 2, [x[0] >= -1, x[1] == x[0] ** 2 - 1]), [-1, 0], [-0.5, -0.75]),
+    "negative cube": (
+        lambda x: (x[0] ** 3 + x[1] ** 2, [x[0] >= -1, x[1] == x[0] ** 2 - 1]),
+        [-1, 0],
+        [-0.5, -0.75],
+    ),
     "root": (lambda x: (x[0] - 4 * x[1], [x[1] == cp.sqrt(x[0])]), [4, 2], [1, 1]),
     "matrix": (lambda x: (-cp.sum(x), [cp.outer(x, x) << np.eye(2)]), [ROOT, ROOT], [1, 0]),
 }
