@@ -32,7 +32,7 @@ SELECTIONS = (index, special_index, transpose, cp.reshape)
 
 @dataclass(eq=False)
 class Factorisation:
-    """The cost `weight` × ‖path[0]‖². Each node of `path` is an argument of the one before; the last is L @ R.
+    """The cost `weight` × ‖path[0]‖². Each node of `path` is an argument of the one before, down to L @ R.
 
     Attributes:
         left, right: the places in z of L (n, r) and of Rᵀ (m, r), set by `place`.

@@ -131,7 +131,7 @@ class Subproblem:
         return self._hessian.at(adjoints)
 
     def add_factorisations(self, P: sp.csr_array, point: Point) -> None:
-        """Add to P the Hessian of the program's `factorisations` in each factor, which is exact in a block."""
+        """Add to P the Hessian of `factorisations` in each factor. That is exact in a block."""
         for factorisation, (kept, places) in zip(self.program.factorisations, self._fitted, strict=True):
             P.data[places] += factorisation.hessian(point.z)[kept]
 

@@ -1,14 +1,11 @@
 """From a model to the workspace that the methods run in."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import cvxpy as cp
-import numpy as np
 
-from biconvex.base.arrays import Array
 from biconvex.compiler.colouring import blocks_of_entries, check_entries
 from biconvex.compiler.lifted import Lifted, lift
 from biconvex.compiler.program import Program, compile_program
@@ -57,26 +54,4 @@ def _assemble(
         plain_blocks, interleaved = infer(variables, model.nodes)
         plain_blocks = blocks_of_entries(program, plain_blocks) if interleaved else plain_blocks
         plain = tuple(scope_of(block, lifted, program) for block in plain_blocks)
-    coupling = _coupling(program, plain_blocks)
-    return Workspace(program, scopes, plain, replace(everything, whole=True), coupling, sense, stop, closing)
-
-
-def _coupling(program: Program, blocks: Sequence[Block]) -> Array:
-    """Whether each cone is of a constraint that no one block can take charge of.
-
-    A variable that several blocks free goes to the first whose constraints need it.
-    """
-    owners: dict[int, set[int]] = defaultdict(set)
-    for number, block in enumerate(blocks):
-        for variable in block.variables:
-            owners[variable.id].add(number)
-    uses = [{each.id for each in rule.constraint.variables() if each.size} for rule in program.requirements]
-    choices = [set(range(len(blocks))).intersection(*(owners[key] for key in used)) for used in uses]
-    coupled = []
-    for index in sorted(range(program.stated), key=lambda index: len(choices[index])):
-        common = choices[index].intersection(*(owners[key] for key in uses[index]))
-        if not common:
-            coupled.append(index)
-        elif len(uses[index]) > 1:
-            owners.update({key: {min(common)} for key in uses[index]})
-    return np.isin(program.owner, coupled)
+    return Workspace(program, scopes, plain, replace(everything, whole=True), sense, stop, closing)

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 from biconvex.base.arrays import Array
 from biconvex.methods.alternation.admm import admm
 from biconvex.methods.alternation.bcd import bcd
-from biconvex.methods.alternation.block_step import try_step
+from biconvex.methods.alternation.block_step import BlockStep
+from biconvex.methods.alternation.closing import close
 from biconvex.methods.auto import auto
 from biconvex.methods.options import Options
 from biconvex.methods.proofs import prove_infeasible, prove_unbounded
@@ -23,6 +23,7 @@ from biconvex.results.result import Stopped
 METHODS = {"auto": auto, "bcd": bcd, "admm": admm}
 # The user wants the run over, so nothing more is solved.
 AT_ONCE = (Stopped.TIME_LIMIT, Stopped.INTERRUPTED, Stopped.CALLBACK)
+LIMITS = (Stopped.ITERATION_LIMIT, Stopped.TIME_LIMIT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,8 @@ def attempt(
             run.best = run.now
         except Stop as early:
             stop = early
+        if stop.reason in LIMITS and space.closing is not None and run.iterations:
+            close(run)
         if stop.reason not in AT_ONCE:
             unbounded, block = _inquire(run, stop.reason)
         if stop.reason is Stopped.DIVERGED and stop.detail and not unbounded:
@@ -101,7 +104,7 @@ def _find_feasible(run: SolverRun) -> None:
     space, options = run.space.costless, replace(run.options, max_iterations=100)
     start = replace(run.start, z=run.point.z, multipliers=None)
     steps: list[Callable[[SolverRun], object]] = [
-        partial(try_step, scope=scope, sweep=0) for scope in space.plain
+        lambda search, scope=scope: BlockStep(search, scope).attempt(0) for scope in space.plain
     ]
     for method in (*steps, auto):
         search = SolverRun(space, options, start, run.deadline)

@@ -22,10 +22,11 @@ class Penalty:
         e[:equalities] = point.excess[:equalities]
         return e
 
-    def merit(self, point: Point) -> float:
+    def merit(self, point: Point, cones: Array | None = None) -> float:
+        """The augmented Lagrangian of these cones, or of all."""
         if point.violation == np.inf:
             return np.inf
-        e = self.missed(point)
+        e = self.missed(point) * (True if cones is None else cones)
         return point.cost + float(e @ (self.y + self.rho * e / 2))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from biconvex.base.arrays import Array, largest
 from biconvex.compiler.program import Point
 from biconvex.compiler.scopes import Scope
+from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.local_model import StepSolver
 from biconvex.methods.options import Options
 from biconvex.methods.workspace import Workspace
@@ -71,6 +72,7 @@ class SolverRun:
         self.space, self.program, self.options, self.start = space, space.program, options, start
         self.deadline, self._observer = deadline, observer
         self._mark, self._solver_mark = time.perf_counter(), 0.0
+        self._began, self._lap, self._slowest = self._mark, self._mark, 0.0
         self.now = self.best = Iterate(self.program.point(start.z.copy()), start.multipliers)
         self.history: list[Step] = []
         self.iterations, self.solver_time = 0, 0.0
@@ -95,7 +97,17 @@ class SolverRun:
         """Count a sweep or a joint step that is about to begin."""
         if self.iterations >= self.options.iterations:
             raise Stop(Stopped.ITERATION_LIMIT)
+        if self.space.closing is not None:
+            self._leave_room_to_close()
         self.iterations += 1
+
+    def _leave_room_to_close(self) -> None:
+        """Stop while there is time for the closing step, which may claim up to half of the limit."""
+        now = time.perf_counter()
+        self._slowest, self._lap = max(self._slowest, now - self._lap), now
+        reserve = min(ALTERNATION.closing_reserve * self._slowest, (self.deadline - self._began) / 2)
+        if self.iterations and now + reserve >= self.deadline:
+            raise Stop(Stopped.TIME_LIMIT)
 
     def solve(self, step_solver: StepSolver, convex: ConeProgram, request: Request = Request()) -> Solution:  # noqa: B008
         """Solve from the request's multipliers, or else from those of this step solver's last solve."""

@@ -9,6 +9,7 @@ import numpy as np
 from biconvex.base.arrays import Array, marked
 from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import Scope
+from biconvex.compiler.splitting import coupling, holding_exactly
 from biconvex.compiler.subproblem import Subproblem
 from biconvex.methods.local_model import StepSolver
 from biconvex.modelling.blocks import Consensus
@@ -23,7 +24,6 @@ class Workspace:
         blocks: the model's blocks, for `bcd`.
         plain: blocks that hold and omit nothing: the model's if they are so, or else inferred.
         everything: the scope of a joint step. It pulls the variables that are in products.
-        coupling: whether each cone ties the variables of one plain block to those of another.
         sense: 1 to minimise, -1 to maximise.
     """
 
@@ -31,7 +31,6 @@ class Workspace:
     blocks: tuple[Scope, ...]
     plain: tuple[Scope, ...]
     everything: Scope
-    coupling: Array
     sense: float
     stop: Consensus | None
     closing: str | None
@@ -52,6 +51,17 @@ class Workspace:
         self.step_solver(self.everything, solver)
         for scope in {"bcd": self.blocks, "admm": self.plain}.get(method, ()):
             self.step_solver(scope, solver, self.coupling if method == "admm" else None)
+
+    @cached_property
+    def coupling(self) -> Array:
+        """Whether each cone ties the variables of one plain block to those of another."""
+        return coupling(self.program, self.plain)
+
+    @cached_property
+    def closing_scopes(self) -> tuple[Scope, Scope]:
+        """The closing block, and the same without the variables in the expressions that it holds."""
+        scope = next(each for each in self.blocks if each.name == self.closing)
+        return scope, holding_exactly(self.program, scope)
 
     @cached_property
     def bilinear(self) -> Array:

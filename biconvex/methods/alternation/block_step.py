@@ -1,75 +1,133 @@
-"""One proximal step in one block."""
+"""One proximal step in one block.
 
-from dataclasses import replace
+Where the block frees both factors of a product, as in x * x, the product is linearised, and the proximal
+weight rises until the step's model bounds the true cost. That is the prox-linear update of Y. Xu and W. Yin,
+"A block coordinate descent method for regularized multiconvex optimization", SIAM Journal on Imaging Sciences
+6, 2013.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
 from biconvex.compiler.program import Point
 from biconvex.compiler.scopes import Scope
+from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.local_model import LocalModel, typical_sizes
 from biconvex.methods.penalty import Penalty
 from biconvex.methods.run import Iterate, SolverRun, Stop
 from biconvex.results.result import Stopped
-from biconvex.solvers.interface import Outcome, Solution
+from biconvex.solvers.interface import ConeProgram, Outcome, Solution
 
-# The default proximal weight, relative to `LocalModel.metric`: enough to make each step unique.
-LIGHT = 1e-3
-# The price of a violation that a block cannot avoid, relative to the cost.
-UNAVOIDABLE = 1e4
+PROJECTION = "projection"  # what the history calls a step onto the constraints that have no products
 
 
-def proximal_weights(local: LocalModel, scope: Scope, sweep: int) -> Array:
-    weight = LIGHT * local.metric if scope.proximal is None else scope.proximal.at(sweep)
-    return weight * local.step_solver.regularised
+@dataclass
+class BlockStep:
+    """The steps of one block in one run.
 
+    Attributes:
+        elastic: whether each cone is priced by a penalty, and not imposed.
+        name: what the history calls the steps, if not the block's name.
+        damping: the proximal weight that stands in for the curvature of linearised products.
+    """
 
-def try_step(run: SolverRun, scope: Scope, sweep: int) -> Solution:
-    """Take the block's step if its problem has a solution."""
-    local = run.step_solver(scope).at(run.point)
-    convex = local.convex(proximal_weights(local, scope, sweep))
-    solution = run.solve(local.step_solver, convex)
-    if not solution.solved and solution.outcome is not Outcome.UNBOUNDED and run.feasible(run.point):
-        # Violations within the tolerance can be more than this block is able to mend.
-        cones = convex.cones
+    run: SolverRun
+    scope: Scope
+    elastic: Array | None = None
+    name: str | None = None
+    damping: float = 0.0
+
+    def take(self, sweep: int, penalty: Penalty | None = None, caution: float = 0.0) -> Solution:
+        """`attempt`, and if the other blocks leave no solution, again from within the convex constraints."""
+        solution = self.attempt(sweep, penalty, caution)
+        if solution.outcome in (Outcome.INFEASIBLE, Outcome.FAILED) and _project(self.run):
+            return self.attempt(sweep, penalty, caution)
+        return solution
+
+    def attempt(self, sweep: int, penalty: Penalty | None = None, caution: float = 0.0) -> Solution:
+        """Take the step if it has a solution. `caution` adds to the proximal weight."""
+        run, scope = self.run, self.scope
+        local = run.step_solver(scope, self.elastic).at(run.point)
+        pulled, point = local.step_solver.regularised, run.point
+        own = ALTERNATION.light * local.metric if scope.proximal is None else scope.proximal.at(sweep)
+        if penalty is None and self.elastic is not None:  # come as near to the constraints as possible
+            rho = max(local.cost_scale, largest(own * pulled * local.scale**2)) / local.cone_sizes**2
+            penalty = Penalty(run.program, 0 * rho, ALTERNATION.heavy * rho)
+        self.damping /= ALTERNATION.growth
+        for _ in range(ALTERNATION.backtracks):
+            convex = local.convex((own + (caution + self.damping) * local.metric) * pulled, penalty)
+            if not (solution := self._solve(local, convex)).solved:
+                return solution
+            trial = _reached(local, solution)
+            if not (
+                local.step_solver.subproblem.is_bilinear
+                and self._damped(local, convex, solution.step, trial, penalty)
+            ):
+                point = trial
+                break
+        run.record(self.name or scope.name, Iterate(point))
+        return solution
+
+    def _damped(
+        self, local: LocalModel, convex: ConeProgram, d: Array, trial: Point, penalty: Penalty | None
+    ) -> bool:
+        """Raise the damping if the linearised step does worse than its model, or gives up feasibility."""
+        model = local.point.model_cost + float(d @ (convex.q + convex.P @ d / 2))
+        error = (trial.cost if penalty is None else penalty.merit(trial, self.elastic)) - model
+        lost = penalty is None and self.run.feasible(local.point) and not self.run.feasible(trial)
+        if error <= ALTERNATION.noise * max(abs(model), local.cost_scale) and not lost:
+            return False
+        missing = 2 * error / float(d**2 @ (local.metric * local.step_solver.regularised) or 1.0)
+        raised = self.damping + max(min(missing, ALTERNATION.heavy), self.damping, ALTERNATION.light)
+        self.damping = min(ALTERNATION.growth * raised, ALTERNATION.heaviest)
+        return True
+
+    def require(self, solution: Solution) -> None:
+        """End the run unless the step was solved."""
+        if not solution.solved:
+            reason = Stopped.DIVERGED if solution.outcome is Outcome.UNBOUNDED else Stopped.SOLVER_FAILURE
+            raise Stop(reason, f"In block {self.scope.name!r}, {solution.detail}.")
+
+    def _solve(self, local: LocalModel, convex: ConeProgram) -> Solution:
+        """A violation within the tolerance can be more than this block is able to mend, and may then stay."""
+        run, cones = self.run, convex.cones
+        solution = run.solve(local.step_solver, convex)
+        if solution.solved or solution.outcome is Outcome.UNBOUNDED or not run.feasible(local.point):
+            return solution
         excess = cones.excess(convex.b)
         excess[cones.equalities :] = excess[cones.equalities :].clip(0)
-        if largest(excess) <= run.options.feasibility_tolerance:
-            solution = run.solve(
-                local.step_solver, replace(convex, b=convex.b + cones.spread(excess) * cones.inward)
-            )
-    if solution.solved:
-        take(run, local, solution)
-    return solution
+        if largest(excess) > run.options.feasibility_tolerance:
+            return solution
+        return run.solve(local.step_solver, replace(convex, b=convex.b + cones.spread(excess) * cones.inward))
 
 
-def block_step(run: SolverRun, scope: Scope, sweep: int) -> None:
-    """Take the block's step. If it cannot meet its constraints, it comes as near as it can."""
-    solution = try_step(run, scope, sweep)
-    if solution.outcome in (Outcome.INFEASIBLE, Outcome.FAILED) and run.program.relaxable.any():
-        local = run.step_solver(scope, run.program.relaxable).at(run.point)
-        proximal = proximal_weights(local, scope, sweep)
-        rho = UNAVOIDABLE * max(local.cost_scale, largest(proximal * local.scale**2)) / local.cone_sizes**2
-        solution = run.solve(local.step_solver, local.convex(proximal, Penalty(run.program, 0 * rho, rho)))
-        if solution.solved:
-            take(run, local, solution)
-    require_solved(solution, scope)
+def meets_convex_constraints(run: SolverRun) -> bool:
+    """Whether only constraints with products are violated."""
+    missed = run.program.cones.violation(run.point.excess) > run.options.feasibility_tolerance
+    return not (missed & run.space.relaxation.cones).any()
 
 
-def require_solved(solution: Solution, scope: Scope) -> None:
-    if not solution.solved:
-        reason = Stopped.DIVERGED if solution.outcome is Outcome.UNBOUNDED else Stopped.SOLVER_FAILURE
-        raise Stop(reason, f"In block {scope.name!r}, {solution.detail}.")
+def _project(run: SolverRun) -> bool:
+    """Move to the nearest point of the constraints that have no products. False if that is no move."""
+    if meets_convex_constraints(run):
+        return False
+    space = run.space.costless
+    step_solver = space.step_solver(run.space.relaxation, run.options.solver)
+    local = step_solver.at(space.program.point(run.point.z.copy()))
+    if (solution := run.solve(step_solver, local.convex(step_solver.regularised * local.metric))).solved:
+        run.record(PROJECTION, Iterate(run.program.point(_reached(local, solution).z)))
+    return solution.solved
 
 
-def take(run: SolverRun, local: LocalModel, solution: Solution) -> None:
-    """Record the step, stopping just short if rounding would carry it out of an atom's domain."""
-    sub = local.step_solver.subproblem
-    for length in (1.0, 1 - 1e-9, 1 - 1e-7, 1 - 1e-4):
-        point = sub.moved(local.point, solution.step, length)
+def _reached(local: LocalModel, solution: Solution) -> Point:
+    """Where the step leads, stopping just short if rounding would carry it out of an atom's domain."""
+    for shortfall in ALTERNATION.shortfalls:
+        point = local.step_solver.subproblem.moved(local.point, solution.step, 1 - shortfall)
         if point.cost < np.inf or local.point.cost == np.inf:
             break
-    run.record(sub.scope.name, Iterate(point))
+    return point
 
 
 def relative_change(run: SolverRun, before: Point) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from biconvex.base.arrays import Array
 
-# Exchanges of every wrong entry that may fail to leave fewer, before one is exchanged at a time (Kim and Park).
+# Exchanges of every wrong entry that may fail to leave fewer, before they go one by one (Kim and Park).
 FULL_EXCHANGES = 3
 # The method is finite, but rounding can make it cycle; then another solver takes over.
 MOST_ROUNDS = 100

@@ -1,0 +1,24 @@
+"""The last step of a run that a limit cuts short, which leaves a point that can be used.
+
+It is the step of the model's `closing` block. A block that holds an expression meets the constraints only as
+far as that expression did stay put, so the very last step also fixes the variables in it.
+"""
+
+from biconvex.methods.alternation.block_step import BlockStep, meets_convex_constraints
+from biconvex.methods.run import Iterate, SolverRun
+
+
+def close(run: SolverRun) -> None:
+    """Take the closing step from the current point. It keeps the multipliers, for the next warm start."""
+    scope, exact = run.space.closing_scopes
+    multipliers, sweep = run.now.multipliers, max(run.iterations, 1)
+    solved = meets_convex_constraints(run) and BlockStep(run, exact).attempt(sweep).solved
+    if (
+        not solved
+        and BlockStep(run, scope).take(sweep).solved
+        and not run.feasible(run.point)
+        and exact is not scope
+    ):
+        BlockStep(run, exact).attempt(sweep)
+    if run.best is run.now and multipliers is not None:
+        run.move_to(Iterate(run.point, multipliers))

@@ -1,0 +1,51 @@
+"""The penalty of each coupling constraint in ADMM, by residual balancing.
+
+B. He, H. Yang and S. Wang, "Alternating direction method with self-adaptive penalty parameters for monotone
+variational inequalities", Journal of Optimization Theory and Applications 106, 2000. Here each cone is
+balanced apart. A nonconvex cone needs some least penalty, so while the violation does not fall, a floor rises
+under it.
+"""
+
+import numpy as np
+
+from biconvex.base.arrays import Array, largest
+from biconvex.methods.alternation.settings import ALTERNATION
+from biconvex.methods.local_model import LocalModel
+from biconvex.methods.stall import Stall
+
+
+class Weights:
+    """`rho` is weight × cost scale / `sizes`² for each cone, so that no unit of a row or the cost matters."""
+
+    def __init__(self, local: LocalModel, y: Array, weight: float) -> None:
+        self._lightest, self._cost_scale = weight * ALTERNATION.lightest, np.inf
+        self._weights, self._floors = np.full(len(y), weight), np.full(len(y), self._lightest)
+        self._residuals, self._stall = np.zeros((2, len(y))), Stall(ALTERNATION.circling)
+        self.rescale(local, y)
+
+    def rescale(self, local: LocalModel, y: Array) -> None:
+        """Take the sizes of the rows and of the cost at a new point. Large multipliers count as cost."""
+        self.sizes = local.cone_sizes
+        priced = min(largest(y * self.sizes), ALTERNATION.creep * self._cost_scale)
+        self._cost_scale = max(local.cost_scale, priced)
+        self.rho = self._weights * self._cost_scale / self.sizes**2
+
+    def note(self, missed: Array, moved: Array) -> None:
+        """After a sweep that missed each cone by so much, and whose last block moved it by so much."""
+        residuals = np.abs([missed, self._weights * moved / ALTERNATION.exchange]) / self.sizes
+        self._residuals = np.maximum(self._residuals, residuals)
+
+    def balance(self) -> None:
+        """Raise a weight where the primal residual has been the larger, and lower it where the dual has."""
+        (primal, dual), growth = self._residuals, ALTERNATION.growth
+        circles = self._stall.stalled(largest(primal)) and self._stall.idle % ALTERNATION.circling == 0
+        if circles and largest(primal) > ALTERNATION.noise:
+            blamed = primal > ALTERNATION.relevant * largest(primal)
+            self._floors[blamed] = growth * self._weights[blamed]
+        elif not self._stall.idle:
+            self._floors = np.maximum(self._floors / growth, self._lightest)
+        matters = primal > ALTERNATION.relevant**2 * largest(self._residuals)
+        self._weights[matters & (primal > ALTERNATION.imbalance * dual)] *= growth
+        self._weights[dual > ALTERNATION.imbalance * primal] /= growth
+        self._weights = self._weights.clip(self._floors, ALTERNATION.heaviest)
+        self._residuals[:] = 0.0

@@ -1,0 +1,43 @@
+"""Anderson acceleration of a fixed-point iteration x ← g(x).
+
+H. Walker and P. Ni, "Anderson acceleration for fixed-point iterations", SIAM Journal on Numerical Analysis
+49, 2011. It extrapolates without any guarantee, so the caller must check each point that it proposes.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from biconvex.base.arrays import Array
+
+# Of the least-squares problem, relative to its matrix: successive residuals become nearly parallel.
+REGULARISATION = 1e-10
+
+
+class Anderson:
+    """Remembers `memory` steps of the iteration."""
+
+    def __init__(self, memory: int) -> None:
+        self._images: deque[Array] = deque(maxlen=memory + 1)
+        self._residuals: deque[Array] = deque(maxlen=memory + 1)
+
+    def forget(self) -> None:
+        """Start again, as is due when the map changes or a proposal was refused."""
+        self._images.clear()
+        self._residuals.clear()
+
+    def propose(self, image: Array, residual: Array) -> Array | None:
+        """The mix of the recent images g(x) whose residuals cancel best, once there are two.
+
+        `residual` is g(x) − x in whatever coordinates its norm should be measured.
+        """
+        self._images.append(image)
+        self._residuals.append(residual)
+        if len(self._images) < 2:
+            return None
+        changes = np.diff(np.array(self._residuals), axis=0)
+        gram = changes @ changes.T
+        if not 0 < (size := np.trace(gram)) < np.inf:
+            return None
+        gram[np.diag_indices_from(gram)] += REGULARISATION * size
+        return image - np.linalg.solve(gram, changes @ residual) @ np.diff(np.array(self._images), axis=0)
