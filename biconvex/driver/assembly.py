@@ -14,6 +14,7 @@ from biconvex.methods.workspace import Workspace
 from biconvex.modelling.blocks import Block, Consensus, Proximal
 from biconvex.modelling.model import Model
 from biconvex.modelling.partition import JOINT, factors_in, infer
+from biconvex.modelling.trees import walk
 
 
 class Assembly:
@@ -45,8 +46,8 @@ def _assemble(
 ) -> Workspace:
     model, variables = lifted.model, [each.variable for each in lifted.coordinates]
     sense = 1.0 if isinstance(model.typed[0], cp.Minimize) else -1.0
-    multiplied = [each for pair in factors_in(model.nodes) for factor in pair for each in factor.variables()]
-    multiplied = list({id(variable): variable for variable in multiplied}.values())
+    factors = walk(factor for pair in factors_in(model.nodes) for factor in pair)
+    multiplied = [node for node in factors if isinstance(node, cp.Variable)]
     everything = scope_of(Block(variables, JOINT, proximal=Proximal(0.0, on=multiplied)), lifted, program)
     scopes = tuple(scope_of(block, lifted, program) for block in blocks)
     plain_blocks, plain = blocks, scopes

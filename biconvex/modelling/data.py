@@ -20,7 +20,10 @@ ADVICE = "Only an inequality's bound may be infinite. For missing data, put in z
 
 
 def check_finite(statements: Sequence[Any], nodes: Sequence[Any]) -> None:
-    """Refuse any NaN, and an infinity in a factor. A zero weight would hide those from the matrices."""
+    """Refuse any NaN, an infinity in a factor and a zero divisor, which the matrices need not show."""
+    divisors = (node.args[1] for node in nodes if isinstance(node, DivExpression))
+    if any(x.is_constant() and not x.parameters() and not _is_nonzero_number(x) for x in divisors):
+        raise not_finite(statements)
     values = (node.value for node in nodes if isinstance(node, cp.Constant))
     if all(np.isfinite(value.data if sp.issparse(value) else value).all() for value in values):
         return

@@ -79,8 +79,16 @@ def factors_in(nodes: Iterable[Any]) -> Iterator[list[cp.Expression]]:
 def _partners(numbers: dict[int, int], nodes: Iterable[Any]) -> dict[int, set[int]]:
     """For the number of each variable in a product, the numbers of those that multiply it."""
     partners: dict[int, set[int]] = defaultdict(set)
+    inside = {key: frozenset([number]) for key, number in numbers.items()}
+
+    def variables_in(node: Any) -> frozenset[int]:
+        """`node.variables()` visits a shared term once for each path to it."""
+        if id(node) not in inside:
+            inside[id(node)] = frozenset().union(*map(variables_in, node.args))
+        return inside[id(node)]
+
     for factors in factors_in(nodes):
-        left, right = ({numbers[id(variable)] for variable in arg.variables()} for arg in factors)
+        left, right = map(variables_in, factors)
         for own, other in ((left, right), (right, left)):
             for key in own:
                 partners[key] |= other

@@ -8,6 +8,7 @@ import numpy as np
 from cvxpy.atoms.atom import Atom
 
 from biconvex.base.arrays import Array, dense
+from biconvex.modelling.rewrites.signs import declared_sign
 
 
 def whole_power(base: cp.Expression, exponent: int) -> cp.Expression:
@@ -78,7 +79,7 @@ class Quotient(Implicit):
         return 0 if self.side is None or np.ptp(self.side) else int(self.side.flat[0])
 
     def sign_from_args(self) -> tuple[bool, bool]:
-        sign = self._denominator_sign() * (1 if self.args[0].is_nonneg() else -self.args[0].is_nonpos())
+        sign = self._denominator_sign() * declared_sign(self.args[0])
         return sign > 0, sign < 0
 
     def is_incr(self, idx: int) -> bool:

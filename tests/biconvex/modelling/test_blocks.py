@@ -1,6 +1,7 @@
 """What a model can say about its alternation, against steps worked out by hand."""
 
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import biconvex as bc
@@ -52,3 +53,55 @@ def test_a_block_that_cannot_meet_its_constraints_comes_as_near_as_it_can():
     x, y = cp.Variable(bounds=[0, 2], value=0.1), cp.Variable(bounds=[0, 2], value=0.1)
     result = bc.Problem(cp.Minimize(x + y), [x * y == 3]).solve("bcd")
     assert [step.violation for step in result.history[:2]] == pytest.approx([2.8, 0], abs=1e-6)
+
+
+def test_the_columns_of_one_variable_get_blocks_of_their_own():
+    x = cp.Variable((5, 3), name="x", value=np.ones((5, 3)))
+    problem = bc.Problem(
+        cp.Minimize(cp.sum_squares(cp.multiply(x[:, 0], x[:, 1]) - 4) + cp.sum_squares(x - 2))
+    )
+    assert [block.name for block in problem.blocks] == ["x[:, 0]", "x[:, 1]"]
+    points = [x.value]
+    result = problem.solve("bcd", callback=lambda step: points.append(x.value))
+    moved = [
+        np.abs(after - before).max(axis=0) > 0 for before, after in zip(points, points[1:3], strict=False)
+    ]
+    assert [each[:2].tolist() for each in moved] == [[True, False], [False, True]] and moved[0][2]
+    assert result.value == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_bipartite_graph_of_entries_gets_two_blocks_that_part_every_product(seed):
+    rng, x = np.random.default_rng(seed), cp.Variable(30, value=np.arange(30.0))
+    left, right = (rng.choice(side, 20) for side in np.split(rng.permutation(30), 2))
+    blocks = bc.Problem(cp.Minimize(x[left] @ x[right])).blocks
+    free = [
+        {int(entry) for member in block.variables for entry in np.ravel(member.value)} for block in blocks
+    ]
+    assert len(free) == 2 and free[0] | free[1] == set(range(30))
+    assert not any(i in each and j in each for each in free for i, j in zip(left, right, strict=True))
+
+
+def test_a_block_of_slices_steps_in_those_entries_alone():
+    x = cp.Variable(3, bounds=[0, 9], value=np.array([0.0, 1.0, 0.0]))
+    free = bc.Proximal(0.0)
+    blocks = [bc.Block([x[0]], proximal=free), bc.Block([x[1:2]], proximal=free)]
+    problem = bc.Problem(
+        cp.Minimize(cp.abs(x[0] - 2) * x[1] + (x[1] - 3) ** 2 + (x[2] - 5) ** 2), blocks=blocks
+    )
+    steps = steps_of(problem, [x[0], x[1], x[2]], max_iterations=1)
+    assert steps == [pytest.approx([2, 1, 5], abs=1e-6), pytest.approx([2, 3, 5], abs=1e-6)]
+
+
+def test_inferred_blocks_can_be_given_back():
+    x = cp.Variable(2, value=np.ones(2))
+    model = cp.Minimize(cp.sum_squares(x)), [x[0] * x[1] ** 2 == 2]
+    again = bc.Problem(*model, bc.Problem(*model).blocks)
+    assert again.solve().value == pytest.approx(3, rel=1e-5)
+
+
+def test_named_blocks_use_the_signs_of_bounds():
+    x, y = cp.Variable(bounds=[1, 2]), cp.Variable(bounds=[1, 9])
+    problem = bc.Problem(cp.Minimize(x / y + cp.square(x - 1) * y + y / 4), blocks=[[x], [y]])
+    assert [len(block.variables) for block in problem.blocks] == [1, 1]
+    assert problem.solve().value == pytest.approx(1, rel=1e-5)
