@@ -1,6 +1,7 @@
 """Where runs begin: the user's values, the last solution, a horizon's guess, or a draw."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,25 +54,10 @@ class Starts:
 
     def make(self, count: int, seed: int | None, warm_start: bool | None) -> list[Start]:
         """The first start keeps all that the user set. So do the others, if that leaves any to draw."""
-        blank, auxiliary = self._space.program.blank(), self._space.program.auxiliary
-        changed, shifted = self._read_user_values()
-        known, multipliers, moved = dict(self._given), None, False
-        if self._last is not None and (seed is None if warm_start is None else warm_start):
-            moved = self._shifts.pending()
-            z, multipliers = self._shifts.apply(self._last[0]) if moved else self._last
-            known |= {i: z[columns] for i, (_, columns) in enumerate(self._variables) if i not in changed}
-            known |= shifted
-            if moved or not changed:
-                blank[auxiliary] = z[auxiliary]
-        if changed and not moved:
-            multipliers = self._saved_multipliers() if warm_start else None
-        if len(known) < len(self._variables):
-            known |= self._guessed(known)
-        multiplied = {
-            i
-            for i, (_, columns) in enumerate(self._variables)
-            if self._space.everything.regularised[columns[0]]
-        }
+        blank, known, multipliers = self._first(
+            seed is None if warm_start is None else warm_start, warm_start
+        )
+        multiplied = self._multiplied
         kept = {} if multiplied <= self._given.keys() else self._given
         starts = []
         for number, sequence in enumerate(np.random.SeedSequence(seed or 0).spawn(count)):
@@ -84,6 +70,30 @@ class Starts:
             partial = joined(unset) if values and unset else None
             starts.append(Start(z, None if number else multipliers, drawn, number, sequence, partial))
         return starts
+
+    @cached_property
+    def _multiplied(self) -> set[int]:
+        """The variables that are in products."""
+        pulled = self._space.everything.regularised
+        return {index for index, (_, columns) in enumerate(self._variables) if pulled[columns[0]]}
+
+    def _first(self, going_on: bool, warm_start: bool | None) -> tuple[Array, dict[int, Array], Array | None]:
+        """For the first start: z without the variables, the values that are known, and the multipliers."""
+        blank, auxiliary = self._space.program.blank(), self._space.program.auxiliary
+        changed, shifted = self._read_user_values()
+        known, multipliers, moved = dict(self._given), None, False
+        if self._last is not None and going_on:
+            moved = self._shifts.pending()
+            z, multipliers = self._shifts.apply(self._last[0]) if moved else self._last
+            known |= {i: z[columns] for i, (_, columns) in enumerate(self._variables) if i not in changed}
+            known |= shifted
+            if moved or not changed:
+                blank[auxiliary] = z[auxiliary]
+        if changed and not moved:
+            multipliers = self._saved_multipliers() if warm_start else None
+        if len(known) < len(self._variables):
+            known |= self._guessed(known)
+        return blank, known, multipliers
 
     def _read_user_values(self) -> tuple[set[int], dict[int, Array]]:
         """Which variables the user has set or cleared since the last solve, and what a shift left."""

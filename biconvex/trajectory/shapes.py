@@ -16,7 +16,9 @@ Shape = tuple[int, ...]
 
 def is_symbolic(given: Any) -> bool:
     """Whether `given` is a CVXPY expression, or a list that holds one."""
-    if isinstance(given, list | tuple):
+    if isinstance(given, list | tuple) or (
+        isinstance(given, np.ndarray) and given.dtype == object and given.ndim
+    ):
         return any(map(is_symbolic, given))
     return isinstance(given, cp.Expression)
 
@@ -110,7 +112,7 @@ def _bound(side: Any, none: float, shape: Shape, what: str) -> Any:
     if not is_symbolic(side):
         values = numbers(side, what)
         return broadcast(np.where(np.isnan(values), none, values), shape, what)
-    if isinstance(side, list | tuple) and any(
+    if not isinstance(side, cp.Expression) and any(
         not is_symbolic(each) and not np.isfinite(numbers(each, what)).all() for each in side
     ):
         raise OptionError(f"{what} mixes parameters and open entries. Write it as a constraint.")
@@ -135,8 +137,8 @@ def guess_of(given: Any, shape: Shape, time: Callable[[], Array], name: str) -> 
 def columns_of(given: Any, shape: Shape, steps: int, what: str) -> list[cp.Expression]:
     """A rate as blocks of columns side by side, each with a row for each time or for each step."""
     rows, width = shape[0], int(np.prod(shape[1:]))
-    listed = isinstance(given, list | tuple) and (is_symbolic(given) or len(given) == width)
-    if not listed:
+    listed = is_symbolic(given) or (isinstance(given, list | tuple) and len(given) == width)
+    if isinstance(given, cp.Expression) or not listed:
         return [_block(expression(given, what), shape, steps, what)]
     parts = [expression(each, what) for each in given]
     widths = [each.shape[1] if each.ndim == 2 else 1 for each in parts]

@@ -69,6 +69,7 @@ RATES = {
     "parameter": lambda c: PAIR,
     "list": lambda c: (c, ONE),
     "columns": lambda c: [c[:, None], 2 * c],
+    "array of columns": lambda c: np.array([c, 2 * c], object),
     "matrix": lambda c: cp.vstack([c, 2 * c]).T,
     "block": lambda c: [cp.vstack([c, 2 * c]).T],
     "by step": lambda c: np.tile([1, 2], (4, 1)),
