@@ -10,7 +10,7 @@ The folders are layers, and each imports only from those above it:
     files/      scenario files, ours and those of kino_dynamic_opt
     model/      the equations, on a time grid
     plans/      what is answered: the plan, its file, its table and its figure
-    planning/   the planner, the replanner and the diagnosis of a failure
+    planning/   the planner, the replanner, free timing and the diagnosis of a failure
     batch/      many scenarios in parallel
     cli/        the `centroidal` command
 
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from centroidal.planning.replanner import Replan as Replan
     from centroidal.planning.replanner import Replanner as Replanner
     from centroidal.planning.replanner import State as State
+    from centroidal.planning.timing import optimise_timing as optimise_timing
     from centroidal.plans.export import save_csv as save_csv
     from centroidal.plans.loading import load_plan as load_plan
     from centroidal.plans.plan import Plan as Plan
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from centroidal.scenario.parts import ExternalForce as ExternalForce
     from centroidal.scenario.parts import Initial as Initial
     from centroidal.scenario.parts import Patch as Patch
+    from centroidal.scenario.parts import Timing as Timing
     from centroidal.scenario.parts import ViaPoint as ViaPoint
     from centroidal.scenario.parts import Waypoint as Waypoint
     from centroidal.scenario.reference import Reference as Reference
@@ -73,11 +75,12 @@ _EXPORTS = {
     "model.equations": ("Model",),
     "planning.planner": ("Planner",),
     "planning.replanner": ("Replan", "Replanner", "State"),
+    "planning.timing": ("optimise_timing",),
     "plans.export": ("save_csv",),
     "plans.loading": ("load_plan",),
     "plans.plan": ("Plan", "Shortfall"),
     "plans.plotting": ("plot_plan",),
-    "scenario.parts": ("Contact", "ExternalForce", "Initial", "Patch", "ViaPoint", "Waypoint"),
+    "scenario.parts": ("Contact", "ExternalForce", "Initial", "Patch", "Timing", "ViaPoint", "Waypoint"),
     "scenario.reference": ("Reference", "sample_reference"),
     "scenario.robot": ("Effector", "LimbWeights", "Robot"),
     "scenario.scenario": ("Scenario",),

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
+import warnings
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
 import biconvex as bc
-from centroidal.base.errors import CentroidalError
+from centroidal.base.errors import CentroidalError, ScenarioWarning
 from centroidal.batch.folder import BatchEntry
+from centroidal.files.kino_dynamic_opt import TIMING_ADVICE
 from centroidal.files.reading import parse_scenario
 from centroidal.planning.planner import Planner
+from centroidal.planning.timing import optimise_timing
 from centroidal.plans.plan import Plan
 from centroidal.scenario.scenario import Scenario
 
@@ -24,6 +27,8 @@ class Settings:
     options: dict[str, Any]
     start: Plan | None
     encoding: str | None
+    free_timing: bool = False
+    free_duration: bool = False
 
     def digest(self) -> bytes:
         """Changes whenever these settings could lead to other plans."""
@@ -31,6 +36,8 @@ class Settings:
             key: value for key, value in self.options.items() if value is not None
         }
         digest = hashlib.sha256(repr((_RELEASE, sorted(options.items()), self.encoding)).encode())
+        if self.free_timing:
+            digest.update(b"free duration" if self.free_duration else b"free timing")
         if (start := self.start) is not None:
             digest.update(_as_bytes(start.scenario))
             for array in (start.com, start.angular_momentum, start.force, start.position, start.cop):
@@ -74,6 +81,11 @@ class Job:
         scenario, settings, notes = self.scenario, self.settings, list[str]()
         if isinstance(scenario, bytes):
             scenario, notes = parse_scenario(scenario, self.source, settings.encoding)
+        if settings.free_timing:
+            given = {key: settings.options.get(key) for key in ("solver", "time_limit")}
+            with warnings.catch_warnings(record=True, action="always", category=ScenarioWarning) as caught:
+                scenario = optimise_timing(scenario, free_duration=settings.free_duration or None, **given)
+            notes = [note.removesuffix(TIMING_ADVICE) for note in notes] + [str(w.message) for w in caught]
         plan = Planner(scenario).solve(start=settings.start, **settings.options)
         if plan.stopped == "interrupted":
             raise KeyboardInterrupt

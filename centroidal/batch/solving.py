@@ -38,6 +38,8 @@ def solve_batch(
     start: Plan | str | os.PathLike[str] | None = None,
     progress: Callable[[BatchEntry, int, int], None] | None = None,
     encoding: str | None = None,
+    free_timing: bool = False,
+    free_duration: bool = False,
     **options: Any,
 ) -> list[BatchEntry]:
     """Plan each scenario into `folder`/NAME.npz, list them in summary.csv, and return the entries in order.
@@ -51,6 +53,8 @@ def solve_batch(
         start: a plan, or its file, that every solve starts from.
         progress: called as `progress(entry, done, total)` once each result is on disk.
         encoding: as for `load_scenario`.
+        free_timing: whether each scenario goes through `optimise_timing` first.
+        free_duration: the same, with its total time free too.
         options: those of `Planner.solve`, such as `method` and `time_limit`, for each solve.
     """
     sources = named(scenarios)
@@ -58,10 +62,11 @@ def solve_batch(
     _check_options(workers, options)
     start = start if start is None or isinstance(start, Plan) else load_plan(start)
     store = Folder(folder)
+    settings = Settings(options, start, encoding, free_timing or free_duration, free_duration)
     entries = {name: BatchEntry(name, "pending") for name in sources}
     due = time.monotonic() + SUMMARY_SECONDS
     try:
-        with closing(_results(sources, Settings(options, start, encoding), store, workers)) as results:
+        with closing(_results(sources, settings, store, workers)) as results:
             for done, entry in enumerate(results, 1):
                 entries[entry.name] = entry
                 if time.monotonic() > due and not entry.reused:

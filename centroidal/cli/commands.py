@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,23 @@ from centroidal.shipped import shipped
 SHORTFALLS_SHOWN = 5
 
 
-def plan(source: str, output: Path | None, start: Path | None, encoding: str | None, **options: Any) -> None:
+def plan(
+    source: str,
+    output: Path | None,
+    start: Path | None,
+    encoding: str | None,
+    free_timing: bool,
+    free_duration: bool,
+    **options: Any,
+) -> None:
     """Plan one scenario, and save the plan only if it is feasible."""
     if output is not None:
         check_output(output, source, ".npz", ".csv")
-    scenario = centroidal.load_scenario(source, encoding=encoding)
-    found = _solve(scenario, start=start and _load_plan(start), **options)
+    free_timing |= free_duration
+    scenario, guess = _load_scenario(source, encoding, free_timing), start and _load_plan(start)
+    if free_timing:
+        scenario = _retime(scenario, free_duration, options["solver"], options["time_limit"])
+    found = _solve(scenario, start=guess, **options)
     if not found.feasible:
         _explain(found, output)
     if output is None:
@@ -29,6 +41,34 @@ def plan(source: str, output: Path | None, start: Path | None, encoding: str | N
     else:
         found.save(output)
     print(f"saved      {output}")
+
+
+def _load_scenario(source: str, encoding: str | None, free_timing: bool) -> "centroidal.Scenario":
+    """Read a scenario, and give no advice that has been taken already."""
+    if not free_timing:
+        return centroidal.load_scenario(source, encoding=encoding)
+    from centroidal.files.kino_dynamic_opt import TIMING_ADVICE
+
+    with warnings.catch_warnings(record=True) as notes:
+        scenario = centroidal.load_scenario(source, encoding=encoding)
+    for note in notes:
+        tell(f"note: {note.message}".removesuffix(TIMING_ADVICE))
+    return scenario
+
+
+def _retime(
+    scenario: "centroidal.Scenario", free_duration: bool, solver: str | None, time_limit: float | None
+) -> "centroidal.Scenario":
+    """Optimise the timing, and print what changed."""
+    with Progress("optimising the timing"):
+        free = centroidal.optimise_timing(
+            scenario, free_duration=free_duration or None, solver=solver, time_limit=time_limit
+        )
+    pairs = zip(scenario.contacts, free.contacts, strict=True)
+    moved = max((max(abs(new.start - old.start), abs(new.end - old.end)) for old, new in pairs), default=0.0)
+    change = f"contacts moved by up to {moved:.3g} s; the motion lasts {free.duration:g} s"
+    print(f"timing     {change if moved else 'unchanged'}", flush=True)
+    return free
 
 
 def _solve(scenario: "centroidal.Scenario", **options: Any) -> "centroidal.Plan":

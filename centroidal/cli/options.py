@@ -24,7 +24,7 @@ def build_parser() -> ArgumentParser:
         return commands.add_parser(name, help=about.splitlines()[0], **_texts(about, *examples))
 
     about = "Plan one scenario, or say why it has no plan."
-    plan = command("plan", about, "plan trot -o trot.npz", "plan motion.yaml --method bcd -o motion.csv")
+    plan = command("plan", about, "plan trot -o trot.npz", "plan jump --free-timing -o jump.csv")
     _scenario(plan)
     _output(plan, "save a feasible plan here: .npz, or .csv for a table")
     _solving(plan)
@@ -78,6 +78,8 @@ def _solving(parser: ArgumentParser) -> None:
     add("--solver", metavar="NAME", help="such as PIQP, OSQP or CLARABEL; 'paper' is the paper's OSQP")
     add("--start", type=Path, metavar="PLAN", help="start from this plan of a similar scenario")
     add("--time-limit", type=float, metavar="SECONDS", help="stop a solve after this long")
+    add("--free-timing", action="store_true", help="first optimise how long each phase of contact lasts")
+    add("--free-duration", action="store_true", help="as --free-timing, and the total time may change too")
 
 
 def _batch(parser: ArgumentParser) -> None:

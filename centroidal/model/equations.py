@@ -17,6 +17,8 @@ import numpy as np
 
 import biconvex as bc
 from centroidal.model.algebra import Boxed, pick, picker, spread, squares, times
+from centroidal.model.clock import Clock
+from centroidal.model.costs import contact_costs, force_rate_cost, state_costs
 from centroidal.model.grid import STATES, Grid
 from centroidal.model.limit import Limit
 from centroidal.scenario.robot import limb_index
@@ -45,25 +47,26 @@ class Model:
         tilt: (N+1, 3), the rotation vector from the reference orientation; None with no weight on it.
         force, position: (M, 3), the force on the robot and the foothold.
         lever: (M, 3), from the centre of mass to the centre of pressure. It may multiply `force`.
-        cop: (M, 2), the centre of pressure in the contact frame.
-        torque: (M,), about the normal.
         step: (M,), the step of each row. It ends at state `step + 1`.
     """
 
-    def __init__(self, grid: Grid, data: Any = None) -> None:
+    def __init__(self, grid: Grid, data: Any = None, clock: Clock | None = None) -> None:
         """`data` has the grid's numbers by the same names, as parameters where they change."""
+        self._clock = clock or Clock(grid.layout.steps, grid.layout.dt)
+        self.horizon = self._clock.horizon
         self.grid, self._data = grid, data or grid
         self.time, self.step = grid.reference.time, grid.layout.step
         self._declare_variables()
         self._declare_geometry()
         self.dynamics = self._dynamics()
         self.limits = [*self._friction(), *self._force_limits(), self._reach(), *self._height()]
-        boxes = [*self.soles.constraints, *self.torques.constraints]
-        self.bounds = [*self._regions(), *boxes]
-        self._limited = [limit.constraint() for limit in self.limits]
-        # The constraints whose entries are in the order of the steps.
-        self.stepwise = [*(equation for _, equation in self.dynamics.values()), *self._limited, *boxes]
-        self.costs = [*self._state_costs(), *self._contact_costs()]
+        self.bounds = [*self._regions(), *self.soles.constraints, *self.torques.constraints]
+        self.constraints = [
+            *self.horizon.constraints,
+            *(each.constraint() for each in self.limits),
+            *self.bounds,
+        ]
+        self.costs = [*self._costs()]
 
     def rows(self, effector: str | None = None, start: float = 0.0, end: float = np.inf) -> np.ndarray:
         """The indices of the rows of one limb, or of all, in the steps from `start` to `end`."""
@@ -75,21 +78,25 @@ class Model:
 
     @property
     def cop(self) -> cp.Expression:
+        """(M, 2), the centre of pressure in the contact frame."""
         return cp.Expression.cast_to_const(self.soles.expression)
 
     @property
     def torque(self) -> cp.Expression:
+        """(M,), the torque about the normal."""
         return cp.vec(self.torques.expression, order="F")
 
     def _declare_variables(self) -> None:
-        schedule, layout = self.grid.schedule, self.grid.layout
-        states = (layout.steps + 1, 3)
+        schedule, layout, data, state = self.grid.schedule, self.grid.layout, self._data, self.horizon.state
         # Measured from the scenario's start, so that the problem is the same wherever the world's origin is.
-        self.travel, self.origin = cp.Variable(states, name="travel"), np.array(schedule.scenario.initial.com)
-        self.com = self.travel + np.broadcast_to(self.origin, states)
-        self.linear_momentum = cp.Variable(states, name="linear_momentum")
-        self.angular_momentum = cp.Variable(states, name="angular_momentum")
-        self.tilt = cp.Variable(states, name="tilt") if schedule.scenario.weights.on_orientation else None
+        self.origin = np.array(schedule.scenario.initial.com)
+        self.travel = state(3, name="travel", initial=data.initial[0] - self.origin)
+        self.com = self.travel + np.broadcast_to(self.origin, self.travel.shape)
+        self.linear_momentum = state(3, name="linear_momentum", initial=data.initial[1])
+        self.angular_momentum = state(3, name="angular_momentum", initial=data.initial[2])
+        self.tilt = None
+        if schedule.scenario.weights.on_orientation:
+            self.tilt = state(3, name="tilt", initial=data.initial_tilt)
         self.force = cp.Variable((len(layout.step), 3), name="force")
         # Each movable foothold's offset from its nominal position, along its surface.
         self.shift = cp.Variable((len(layout.slot_limb), 2), name="shift") if len(layout.slot_limb) else None
@@ -117,25 +124,22 @@ class Model:
             return rows
         return cp.multiply(spread(active, rows.shape[1]), rows)
 
-    def _dynamics(self) -> dict[str, tuple[cp.Constraint, cp.Constraint]]:
-        """The initial condition and the equation of motion of each state."""
-        layout, data = self.grid.layout, self._data
-        dt, mass = layout.dt, self.grid.schedule.scenario.robot.mass
+    def _dynamics(self) -> dict[str, list[cp.Constraint]]:
+        """The initial condition and the equation of motion of each state, by the implicit Euler rule."""
+        layout, data, horizon = self.grid.layout, self._data, self.horizon
         r, l, k, f = self.travel, self.linear_momentum, self.angular_momentum, self._applied  # noqa: E741
-        dt_sum = dt * picker(layout.step, layout.steps).T
+        total = picker(layout.step, layout.steps).T
         moment = bc.cross(self.lever, f)
         if not self.torques.is_zero:
             torque = cp.Expression.cast_to_const(self.torques.expression)
             moment = moment + times(data.matrices("normal"), self._in_contact(torque))
-        dynamics = {
-            "com": (self.com[0] == data.initial[0], r[1:] == r[:-1] + dt / mass * l[1:]),
-            "linear_momentum": (l[0] == data.initial[1], l[1:] == l[:-1] + dt * data.load + dt_sum @ f),
-            "angular_momentum": (k[0] == data.initial[2], k[1:] == k[:-1] + dt_sum @ moment),
-        }
-        if (e := self.tilt) is not None:
-            spin = times(data.inverse_inertia, k[1:])
-            dynamics["tilt"] = e[0] == data.initial_tilt, e[1:] == e[:-1] + dt * spin - data.turn
-        return dynamics
+        horizon.ode(r, l[1:] / self.grid.schedule.scenario.robot.mass)
+        horizon.ode(l, data.load + total @ f)
+        horizon.ode(k, total @ moment)
+        if self.tilt is not None:
+            spin = self._clock.rate(data.spin, np.arange(layout.steps))
+            horizon.ode(self.tilt, times(data.inverse_inertia, k[1:]) - spin)
+        return dict(zip((*STATES, "tilt"), map(horizon.constraints_of, horizon.states), strict=False))
 
     def _friction(self) -> Iterator[Limit]:
         """A foot neither slips nor pulls: |u| ≤ μw and |v| ≤ μw, or another shape of cone."""
@@ -193,45 +197,26 @@ class Model:
         if self.shift is not None:
             yield times(self._data.edge_normals, self.shift) <= self._data.edge_offsets
 
-    def _state_costs(self) -> Iterator[cp.Expression]:
-        """Weight × error² of r, l, k and the tilt, of the momenta's rates, and at the via points."""
-        layout, data, weights = self.grid.layout, self._data, self.grid.schedule.scenario.weights
-        for key in STATES:
-            yield from squares(self._state_weight(key), getattr(self, key) - getattr(data, key))
-        yield from squares(self._state_weight("orientation"), self.tilt)
-        for key in ("linear_momentum", "angular_momentum"):
-            weight, state = np.array(getattr(weights, f"{key}_rate")), getattr(self, key)
-            if weight.any():
-                yield from squares(weight / layout.dt, state[1:] - state[:-1])
-        if len(layout.via_states):
-            yield cp.sum_squares(
-                cp.multiply(data.via_scale, pick(self.com, layout.via_states) - data.via_com)
-            )
-
-    def _state_weight(self, key: str) -> np.ndarray:
-        """(N+1, 3), the running and the final weight together."""
-        layout, weights = self.grid.layout, self.grid.schedule.scenario.weights
-        weight = np.zeros((layout.steps + 1, 3))
-        weight[1 : -1 if weights.skip_last_state else None] = layout.dt * np.array(getattr(weights, key))
-        weight[-1] += getattr(weights, f"final_{key}")
-        return weight
-
-    def _contact_costs(self) -> Iterator[cp.Expression]:
-        """Weight × size² of f, z, τ, a foothold's shift in the world and from the body, and f's rate."""
-        schedule, layout, data = self.grid.schedule, self.grid.layout, self._data
-        yield from squares(layout.dt * schedule.weight("force")[layout.limb], self.force)
-        for key, boxed in (("cop", self.soles), ("torque", self.torques)):
-            if not boxed.is_zero:
-                yield from squares(layout.dt * schedule.weight(key)[layout.limb], boxed.expression)
-        yield from squares(schedule.weight("foothold")[layout.slot_limb, :2], self.shift)
-        if any(weight := schedule.scenario.weights.stance):
-            error = self._in_contact(self.position - self._com_after - data.stance)
-            yield from squares(layout.dt * np.array(weight), error)
+    def _costs(self) -> Iterator[cp.Expression]:
+        """Weight × error² of the states, of f, z and τ, of the footholds, and of f's rate."""
+        grid, data, clock, schedule = self.grid, self._data, self._clock, self.grid.schedule
+        states = {key: getattr(self, key) for key in STATES}
+        yield from state_costs(
+            grid, data, clock, states | ({} if self.tilt is None else {"orientation": self.tilt})
+        )
+        boxes = {"cop": self.soles, "torque": self.torques}
+        rows = {"force": self.force} | {key: box.expression for key, box in boxes.items() if not box.is_zero}
+        if any(schedule.scenario.weights.stance):
+            rows["stance"] = self._in_contact(self.position - self._com_after - data.stance)
+        yield from contact_costs(grid, clock, rows)
+        yield from squares(schedule.weight("foothold")[grid.layout.slot_limb, :2], self.shift)
         if np.any(schedule.rate_weights):
-            limbs = len(schedule.names)
-            cell, cells = layout.step * limbs + layout.limb, layout.steps * limbs
-            difference = (picker(cell, cells + limbs) - picker(cell + limbs, cells + limbs)).T[:cells]
-            yield cp.sum_squares(cp.multiply(data.rate_scale, difference @ self._applied - data.rate_offset))
+            yield force_rate_cost(grid, data, clock, self._applied)
+
+    def objective(self, costs: Sequence[cp.Expression] = ()) -> cp.Minimize:
+        """The model's costs, with `costs` added."""
+        terms = [*self.costs, *costs] or [cp.Constant(0.0)]
+        return cp.Minimize(sum(terms[1:], terms[0]))
 
     def blocks(self) -> list[bc.Block]:
         """The force and contact programs of the paper's Algorithm 1."""
@@ -255,11 +240,9 @@ class Model:
         self, costs: Sequence[cp.Expression] = (), constraints: Sequence[cp.Constraint] = ()
     ) -> bc.Problem:
         """The biconvex problem, with a user's `costs` and `constraints` added."""
-        terms = [*self.costs, *costs] or [cp.Constant(0.0)]
-        equations = [equation for pair in self.dynamics.values() for equation in pair]
         return bc.Problem(
-            cp.Minimize(sum(terms[1:], terms[0])),
-            [*equations, *self._limited, *self.bounds, *constraints],
+            self.objective(costs),
+            [*self.constraints, *constraints],
             blocks=self.blocks(),
             stop=bc.Consensus(self.lever, 1e-7 * self.grid.layout.steps),
             closing="force",

@@ -223,9 +223,9 @@ class Grid:
         return turned(np.linalg.inv(inertia), self.reference.orientation[1:])
 
     @property
-    def turn(self) -> np.ndarray:
-        """(N, 3), the reference's rotation in each step."""
-        return turns(self.reference.orientation)
+    def spin(self) -> np.ndarray:
+        """(N, 3), the reference's angular velocity in each step."""
+        return turns(self.reference.orientation) / self.layout.dt
 
     @cached_property
     def initial_tilt(self) -> np.ndarray:

@@ -75,7 +75,7 @@ class Parameters:
                 return self._grid.load
             case "floor" if not np.ptp(schedule.position[:, 2]):
                 return self._grid.floor
-            case "inverse_inertia" | "turn" if not schedule.curves.turning:
+            case "inverse_inertia" | "spin" if not schedule.curves.turning:
                 return source(self._grid)
             case "inverse_inertia":
                 return self._changing(name, source, np.ones((3, 3), bool))

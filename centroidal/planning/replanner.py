@@ -7,7 +7,6 @@ from numbers import Real
 from time import perf_counter
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -50,6 +49,7 @@ class Replan:
     Attributes:
         ok: whether a new plan was found in time.
         plan: the plan in force: the new one if `ok`, or else the one before, or None if there was none.
+            Its `time` is on the scenario's clock, and it runs out at `time[-1]`.
         reason: why there is no new plan; empty if `ok`.
         elapsed: the duration of the whole call, s.
         iterations: the solver's steps.
@@ -65,10 +65,15 @@ class Replan:
 class Replanner:
     """Plans `horizon` seconds ahead from a measured state, again and again, with one compiled problem.
 
+    Each replan starts from the plan in force and its multipliers, so the first is the slowest. Contact times
+    never change. A replanner takes no added costs or constraints and does not diagnose a failure, and a
+    window's plan cannot be saved as a plan file.
+
     Args:
         scenario: the whole motion. Beyond its end, the last contacts and the reference are held.
         horizon: the length of the window, s. The scenario's final weights act at the window's end.
-        dt: the window's step, s; by default the scenario's.
+        dt: the window's step, s; by default the scenario's. Contact times are rounded to these steps, so a
+            contact shorter than one may be missed.
         start: a plan of the whole scenario. It is the first guess, and in force until a replan succeeds.
 
     Attributes:
@@ -105,15 +110,28 @@ class Replanner:
         """Forget every replan and measurement, to run the scenario again."""
         self.plan = self._start if self._start is not None and self._start.feasible else None
         self._footholds = self._schedule.position.copy()
-        self._multipliers: list[np.ndarray] = []
+        # Whether the problem holds the multipliers of the plan in force, and the time of its last solve.
+        self._warm, self._solved_at = False, 0.0
         if self.plan is not None:
             self._note_footholds(self.plan)
 
     def replan(self, time: float, state: State, *, time_limit: float | None = None, **options: Any) -> Replan:
         """Plan from `state` at `time` on the scenario's clock, starting from the plan in force.
 
-        `time_limit` is the budget for the whole call, s: a plan that comes later is not taken. `options` are
-        those of `biconvex.Problem.solve`, such as `max_iterations`.
+        A foothold moves within its `region` until its contact starts. From then on it is fixed where
+        `state.feet` last put it, even outside the region, or else where it was last planned. A planted foot
+        that is out of reach already may stay that far away, so a small slip does not fail every replan.
+
+        Args:
+            time: any time, on the window's grid or off it.
+            state: what is measured.
+            time_limit: the budget for the whole call, s. A plan that comes later is not taken. It is checked
+                between the solver's steps, so a call can overrun it by one step; this is not hard real time.
+            options: those of `biconvex.Problem.solve`. A cap on `max_iterations` bounds the work in a way
+                that repeats exactly, which a time limit does not.
+
+        Raises:
+            ScenarioError: a measurement is not finite or has the wrong shape. Nothing is changed.
         """
         began = perf_counter()
         budget = math.inf if time_limit is None else _positive("time_limit", time_limit)
@@ -123,8 +141,8 @@ class Replanner:
             raise ScenarioError(f"must be a State, not a {type(state).__name__}", ("state",))
         grid = self._window(float(time), state)
         self._parameters.update(grid)
+        options = {"warm_start": self._shift(float(time))} | options
         self._guess(grid).write(self._model)
-        options = {"warm_start": self._shift_multipliers(float(time))} | options
         if "solver" in options:
             options["solver"] = named_solver(options["solver"])
         if time_limit is not None:
@@ -134,7 +152,7 @@ class Replanner:
             raise KeyboardInterrupt
         plan = to_plan(self._model, grid, result)
         reason = ""
-        if result.stopped == "time_limit" or perf_counter() - began > budget:
+        if perf_counter() - began > budget or (result.stopped == "time_limit" and not plan.feasible):
             reason = f"ran out of its {1000 * budget:g} ms"
         elif not plan.feasible:
             why = (
@@ -144,7 +162,7 @@ class Replanner:
             )
             reason = f"found no feasible plan ({why})"
         else:
-            self.plan, self._multipliers = plan, self._read_multipliers()
+            self.plan, self._warm = plan, True
             moved = grid.movable[grid.contact]
             self._footholds[grid.contact[moved]] = plan.position.reshape(-1, 3)[moved]
         return Replan(not reason, self.plan, reason, perf_counter() - began, len(result.history))
@@ -213,22 +231,14 @@ class Replanner:
         offsets = (self._footholds - self._schedule.position)[grid.slot_contact]
         return replace(values, shift=grid.shifts(offsets))
 
-    def _read_multipliers(self) -> list[np.ndarray]:
-        """Those of the last solve, with the steps in order; none if its method gives none."""
-        constraints = self._model.stepwise
-        if constraints[0].dual_value is None:
-            return []
-        return [np.column_stack(c.dual_value) if isinstance(c, cp.SOC) else c.dual_value for c in constraints]
-
-    def _shift_multipliers(self, time: float) -> bool:
-        """Give the constraints the multipliers of the plan in force, shifted. False if it has none of use."""
-        steps = self._layout.steps
-        gone = -1 if self.plan is None else round((time - self.plan.time[0]) / self._layout.dt)
-        if not self._multipliers or not 0 <= gone < steps:
+    def _shift(self, time: float) -> bool:
+        """Move the last solve's multipliers on to `time`. False if none are of use there."""
+        layout, before = self._layout, self._solved_at
+        self._solved_at = time
+        if not self._warm or self.plan is None or time < before or time >= self.plan.time[-1] - layout.dt / 2:
+            self._warm = False
             return False
-        source = np.minimum(np.arange(steps) + gone, steps - 1)
-        for constraint, dual in zip(self._model.stepwise, self._multipliers, strict=True):
-            constraint.save_dual_value(dual.reshape(steps, -1)[source].reshape(dual.shape))
+        self._model.horizon.shift(round((time - before) / layout.dt))
         return True
 
 

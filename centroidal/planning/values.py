@@ -126,7 +126,7 @@ def carried_over(plan: Plan, grid: Grid) -> Values:
 
 def _with_tilt(values: Values, grid: Grid) -> Values:
     """The values with the tilt that their angular momentum leads to."""
-    change = grid.layout.dt * rotations.apply(grid.inverse_inertia, values.angular_momentum[1:]) - grid.turn
+    change = grid.layout.dt * (rotations.apply(grid.inverse_inertia, values.angular_momentum[1:]) - grid.spin)
     return replace(values, tilt=np.cumsum(np.vstack([grid.initial_tilt, change]), axis=0))
 
 

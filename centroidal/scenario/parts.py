@@ -1,10 +1,11 @@
-"""What a scenario lists: its start, waypoints, contacts, via points, external forces and terrain."""
+"""What a scenario lists: its start, waypoints, contacts, via points, pushes, terrain and timing."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
+from centroidal.base.errors import ScenarioError
 from centroidal.base.polygons import convex_corners, flat_convex_corners, plane_axes
 from centroidal.base.record import (
     ZERO,
@@ -78,6 +79,31 @@ class ExternalForce(Record):
     start: NonNegative
     end: NonNegative
     force: Vector
+
+
+class Timing(Record):
+    """What free timing may change. It has no effect on a plan at fixed times.
+
+    Attributes:
+        stretch: the least and the greatest factor on the duration of a phase.
+        min_swing, min_stance: no swing or stance is shortened to less than this, s. By default they are 0.75
+            and 0.4 times √(reach / 9.81 m/s²), and a swing is also made long enough for its stride.
+        swing_weight: the cost of doubling a swing, as a share of what the force weight charges for bearing
+            the robot on one limb for as long as that swing. It grows with the square of the change.
+        free_duration: whether the whole motion may get longer or shorter.
+    """
+
+    stretch: tuple[Positive, Positive] = (0.25, 4.0)
+    min_swing: NonNegative | None = None
+    min_stance: NonNegative | None = None
+    swing_weight: NonNegative = 0.1
+    free_duration: Flag = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.stretch[0] <= 1 <= self.stretch[1]:
+            raise ScenarioError("must be [least, greatest], with 1 between them", ("stretch",))
+        return self
 
 
 class Patch(Record):

@@ -40,6 +40,8 @@ class Interpolant:
                 self._knots[key] = np.array([point.time for point in given]), values.T.copy()
         angles = (self._knots[key][1] for key in ("yaw", "orientation") if key in self._knots)
         self.turning = any(np.ptp(values, axis=1).any() for values in angles)
+        # The momenta whose reference no waypoint gives, so that it follows from the rate of the pose.
+        self.rates = {"linear_momentum", "angular_momentum"} - self._knots.keys()
 
     def sample(self, start: float, dt: float, steps: int) -> Reference:
         """The reference at `start` and after each of `steps` steps."""

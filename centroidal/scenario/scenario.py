@@ -14,7 +14,7 @@ from centroidal.base.record import (
     Positive,
     Record,
 )
-from centroidal.scenario.parts import Contact, ExternalForce, Initial, Patch, ViaPoint, Waypoint
+from centroidal.scenario.parts import Contact, ExternalForce, Initial, Patch, Timing, ViaPoint, Waypoint
 from centroidal.scenario.robot import Robot, limb_index
 from centroidal.scenario.weights import Weights
 
@@ -42,6 +42,7 @@ class Scenario(Record):
     robot: Robot
     initial: Initial
     weights: Weights = Field(default_factory=Weights)
+    timing: Timing = Timing()
     reference: tuple[Waypoint, ...] = Field(default=(), fail_fast=True)
     via_points: tuple[ViaPoint, ...] = Field(default=(), fail_fast=True)
     external_forces: tuple[ExternalForce, ...] = Field(default=(), fail_fast=True)

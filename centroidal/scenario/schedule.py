@@ -67,7 +67,7 @@ class Schedule:
         keys = (key, "force_rate") if key == "force_switch" else (key,)
         rows = []
         for limb in self.scenario.robot.effectors.values():
-            choices = (getattr(owner.weights, name) for name in keys for owner in (limb, self.scenario))
+            choices = (getattr(owner.weights, name, None) for name in keys for owner in (limb, self.scenario))
             rows.append(next(choice for choice in choices if choice is not None))
         return np.array(rows).reshape(len(rows), -1)
 

@@ -177,3 +177,24 @@ def test_a_plan_that_is_not_saved_says_so():
     result = run("plan short.yaml")
     assert result.exit_code == 0
     assert "not saved; give -o" in result.stderr
+
+
+@pytest.mark.filterwarnings("always::centroidal.ScenarioWarning")
+def test_a_file_that_asks_for_time_optimisation_gets_it_with_the_flag_and_is_told_of_it_without():
+    text = (Path(__file__).parents[1] / "files" / "cfg_step.yaml").read_text()
+    limits = "TimeOptimization\n  time_range: [0.1, 0.25]\n  is_time_horizon_fixed: False"
+    Path("cfg.yaml").write_text(text.replace("TrustRegion", limits))
+    assert "--free-timing" in run("plan cfg.yaml -o fixed.npz").stderr
+    result = run("plan cfg.yaml --free-timing -o free.npz")
+    assert "--free-timing" not in result.stderr and "timing     contacts moved" in result.stdout
+    fixed, free = load_plan("fixed.npz"), load_plan("free.npz")
+    assert free.cost < fixed.cost and free.scenario.timing.stretch == (0.8, 2)
+
+
+def test_a_batch_with_free_timing_does_not_reuse_plans_at_fixed_times():
+    Path("hop.yaml").write_text("robot: solo12\ndt: 0.025\nmotion: {gait: jump, flight: 0.4}\n")
+    costs = []
+    for flag in ("", "--free-timing"):
+        assert "reused     0 of 1" in run(f"batch hop.yaml -o plans -j 1 {flag}").stdout
+        costs.append(load_plan("plans/hop.npz").cost)
+    assert costs[1] < 0.9 * costs[0]

@@ -1,0 +1,88 @@
+"""Free timing: the centroidal problem with the duration of each phase among its variables."""
+
+import warnings
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import biconvex as bc
+from centroidal.base.arguments import expect
+from centroidal.base.errors import ScenarioWarning
+from centroidal.model.equations import Model
+from centroidal.model.grid import whole_grid
+from centroidal.model.phases import Phases
+from centroidal.planning.planner import Planner, named_solver
+from centroidal.planning.values import first_guess
+from centroidal.scenario.retiming import retimed
+from centroidal.scenario.scenario import Scenario
+from centroidal.scenario.schedule import Schedule
+
+
+class TimingProblem:
+    """A scenario's problem on a clock whose phases stretch. Each phase keeps its number of steps."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.phases = scenario, Phases(scenario)
+        clock = self.phases.clock()
+        self.stretch = clock.stretch
+        self.model = Model(whole_grid(Schedule(scenario)), clock=clock)
+        first_guess(self.model.grid).write(self.model)
+        self.problem = bc.Problem(
+            self.model.objective([*self.phases.swing_costs(self.stretch)]),
+            [*self.model.constraints, *clock.constraints, *self.phases.limits(self.stretch)],
+        )
+
+    def rounded(self) -> Scenario:
+        """The scenario with each phase's end at the state nearest its time in the solution."""
+        steps = np.maximum(self.phases.counts * self.stretch.value, 1)
+        # Rounding every time the same way keeps each limit that is a whole number of steps.
+        edges = np.floor(np.cumsum([0, *steps]).round(3) + 0.5).astype(int)
+        return retimed(self.scenario, self.phases.edges, edges, self.phases.flights)
+
+
+def optimise_timing(
+    scenario: Scenario, *, free_duration: bool | None = None, time_limit: float | None = None, **options: Any
+) -> Scenario:
+    """The scenario with the contact times at which its plan costs least, within `scenario.timing`.
+
+    The contacts keep their order and places, and the reference, via points and external forces move with
+    them. The new times lie on the scenario's grid. If no better ones are found, the times stay as they are.
+
+    Args:
+        scenario: its own times are the start, and need not have a plan.
+        free_duration: whether the whole motion may get longer or shorter, in place of `scenario.timing`'s.
+        time_limit: seconds for all the solves together.
+        options: those of `biconvex.Problem.solve`, such as `solver` and `callback`.
+
+    Warns:
+        ScenarioWarning: the optimisation found no feasible timing, or ran out of time.
+    """
+    expect(scenario, Scenario)
+    deadline = None if time_limit is None else perf_counter() + time_limit
+
+    def remaining() -> dict[str, float]:
+        return {} if deadline is None else {"time_limit": max(deadline - perf_counter(), 1e-9)}
+
+    if free_duration is not None:
+        scenario = scenario.replace(timing=scenario.timing.replace(free_duration=free_duration))
+    timing = TimingProblem(scenario)
+    solver = named_solver(options.pop("solver", None))
+    result = timing.problem.solve(solver=solver, time_limit=time_limit, **options)
+    _pass_on_interrupt(result.stopped)
+    if result.status not in ("converged", "feasible"):
+        cause = "its time ran out" if result.stopped == "time_limit" else "no feasible timing was found"
+        warnings.warn(f"the contact times were left as they are: {cause}", ScenarioWarning, stacklevel=2)
+        return scenario
+    # The even grid is another discretisation, on which a small gain may be lost.
+    candidates, costs = [scenario, timing.rounded()], []
+    for candidate in candidates:
+        plan = Planner(candidate).solve(solver=solver, diagnose=False, **remaining())
+        _pass_on_interrupt(plan.stopped)
+        costs.append(plan.cost if plan.feasible else np.inf)
+    return scenario if costs[0] <= costs[1] < np.inf or costs[0] < costs[1] else candidates[1]
+
+
+def _pass_on_interrupt(stopped: str) -> None:
+    if stopped == "interrupted":
+        raise KeyboardInterrupt
