@@ -14,10 +14,11 @@ import numpy as np
 from biconvex.base.errors import NotBiconvexError, OptionError, require_integer, unknown
 from biconvex.driver.assembly import Assembly
 from biconvex.driver.explain import explain
+from biconvex.driver.kinks import attempt_with_kinks
 from biconvex.driver.multistart import run_starts
 from biconvex.driver.starts import Starts
 from biconvex.driver.verdict import WHY, best, judge
-from biconvex.methods.attempt import AT_ONCE, Termination, attempt
+from biconvex.methods.attempt import AT_ONCE, Termination
 from biconvex.methods.options import Options, as_solver, require_flag
 from biconvex.methods.run import Observer
 from biconvex.methods.workspace import Workspace
@@ -178,7 +179,11 @@ class Problem:
         points = self._starts.make(starts, seed, warm_start)
         observer = _observer(callback, verbose)
         run = partial(
-            attempt, self._space, options, clock + (math.inf if time_limit is None else time_limit), observer
+            attempt_with_kinks,
+            self._space,
+            options,
+            clock + (math.inf if time_limit is None else time_limit),
+            observer,
         )
         try:
             terminations = run_starts(run, points, 1 if observer or starts == 1 else workers)

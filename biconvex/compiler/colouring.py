@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from biconvex.base.arrays import Array, joined, marked
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.dependence import dependants, inputs_of
-from biconvex.compiler.lifted import Lifted
-from biconvex.compiler.lifting import Product
+from biconvex.compiler.lifting.lifted import Lifted
+from biconvex.compiler.lifting.symbols import Product
 from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import columns_of
 from biconvex.modelling.blocks import Block

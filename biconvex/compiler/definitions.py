@@ -12,10 +12,10 @@ import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, joined, row_numbers, selection, stacked
 from biconvex.base.cones import Kind
-from biconvex.compiler.canonical import Canonical
-from biconvex.compiler.lifted import Lifted
-from biconvex.compiler.lifting import Alias, Computed, Datum, Decision, Link, Product, Symbol
-from biconvex.compiler.ties import Purpose, first_sign
+from biconvex.compiler.lifting.lifted import Lifted
+from biconvex.compiler.lifting.symbols import Alias, Computed, Datum, Decision, Link, Product, Symbol
+from biconvex.compiler.lifting.ties import Purpose, first_sign
+from biconvex.compiler.matrices.canonical import Canonical
 from biconvex.modelling.trees import values_of
 
 # Substituting a longer residual into its square would fill the Hessian.
@@ -92,7 +92,7 @@ class Singularities:
     Attributes:
         denominators, radicands: the terms are defined where `denominators @ z > 0` and `radicands @ z ≥ 0`.
         roots, sides, side_products, margins: the columns of the symbols that `Ties` lists under these names.
-        assumptions, domains: the owners of the cones with each `Purpose`.
+        assumptions, domains, norms: the owners of the cones with each `Purpose`.
     """
 
     denominators: sp.csr_array
@@ -103,6 +103,7 @@ class Singularities:
     margins: Array
     assumptions: Array
     domains: Array
+    norms: Array
 
     def exclude(self, z: Array) -> bool:
         """Whether a quotient or a root is not defined at z, or a denominator has changed its sign."""
@@ -123,7 +124,7 @@ def singularities(lifted: Lifted, canonical: Canonical) -> Singularities:
     ]
     owners = [
         np.array([owner for owner, tie in ties if tie.purpose is purpose], int)
-        for purpose in (Purpose.ASSUMPTION, Purpose.DOMAIN)
+        for purpose in (Purpose.ASSUMPTION, Purpose.DOMAIN, Purpose.NORM)
     ]
     return Singularities(*rows, *columns, *owners)
 

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from biconvex.base.arrays import Array, joined, marked, row_numbers
 from biconvex.compiler.definitions import Evaluated, Linear, Pointwise
-from biconvex.compiler.lifted import Lifted
+from biconvex.compiler.lifting.lifted import Lifted
 from biconvex.compiler.program import Program
 
 

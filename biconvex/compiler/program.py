@@ -12,12 +12,12 @@ from biconvex.base.arrays import Array, dense, flat, joined, marked
 from biconvex.base.cones import Cones
 from biconvex.base.errors import OptionError
 from biconvex.compiler import definitions
-from biconvex.compiler.canonical import canonicalise
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.definitions import Bilinear, Definition, Evaluated, Linear, Singularities
 from biconvex.compiler.factorisation import Factorisation
-from biconvex.compiler.lifted import Lifted
-from biconvex.compiler.lifting import Alias, Computed, Datum, Product
+from biconvex.compiler.lifting.lifted import Lifted
+from biconvex.compiler.lifting.symbols import Alias, Computed, Datum, Product
+from biconvex.compiler.matrices.canonical import canonicalise
 from biconvex.compiler.requirements import Requirement, requirement
 from biconvex.modelling.data import not_finite
 from biconvex.modelling.trees import evaluate, implied_constraints, quote, values_of

@@ -8,8 +8,8 @@ import numpy as np
 
 from biconvex.base.arrays import Array, joined, marked
 from biconvex.compiler.dependence import dependants, inputs_of, tied_columns
-from biconvex.compiler.lifted import Lifted
-from biconvex.compiler.lifting import Symbol
+from biconvex.compiler.lifting.lifted import Lifted
+from biconvex.compiler.lifting.symbols import Symbol
 from biconvex.compiler.program import Program
 from biconvex.modelling.blocks import Block, Proximal
 from biconvex.modelling.slices import entries_by_variable

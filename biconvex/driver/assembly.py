@@ -7,7 +7,7 @@ from functools import cached_property
 import cvxpy as cp
 
 from biconvex.compiler.colouring import blocks_of_entries, check_entries
-from biconvex.compiler.lifted import Lifted, lift
+from biconvex.compiler.lifting.lifted import Lifted, lift
 from biconvex.compiler.program import Program, compile_program
 from biconvex.compiler.scopes import scope_of
 from biconvex.methods.workspace import Workspace

@@ -22,6 +22,7 @@ WHY = {
     Stopped.STALLED: "The steps made no more progress.",
     Stopped.DIVERGED: "The variables grew without limit.",
 }
+KEPT_SIGN = " A denominator kept the sign that it had at the start. Bound it, or start on its other side."
 
 
 def judge(program: Program, objective: cp.Expression, options: Options, termination: Termination) -> Result:
@@ -41,6 +42,7 @@ def judge(program: Program, objective: cp.Expression, options: Options, terminat
     proved = termination.proved and status is (
         Status.UNBOUNDED if termination.unbounded else Status.INFEASIBLE
     )
+    doubtful = status is Status.INFEASIBLE and not proved and program.assumed.any()
     return Result(
         status=status,
         value=value,
@@ -48,7 +50,7 @@ def judge(program: Program, objective: cp.Expression, options: Options, terminat
         stationarity=termination.stationarity,
         stopped=termination.stopped,
         proved=proved,
-        message=_message(status, proved, violated, termination),
+        message=_message(status, proved, violated, termination) + (KEPT_SIGN if doubtful else ""),
         history=termination.history,
         violated=tuple(violated),
         values={each.variable.id: each.decode(termination.z[columns]) for each, columns in program.variables},

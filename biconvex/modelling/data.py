@@ -41,7 +41,7 @@ def check_finite(statements: Sequence[Any], nodes: Sequence[Any]) -> None:
 
 
 def not_finite(statements: Sequence[Any]) -> NotBiconvexError:
-    """The error for a model whose matrices are not finite. It names the first constant that may be to blame."""
+    """The error for a model whose matrices are not finite. It names the first constant to blame."""
     for statement in statements:
         for term, constant, value in _constants_in([statement]):
             fault, bad = "has a constant that is infinite", ~np.isfinite(value)

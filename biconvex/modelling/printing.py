@@ -32,7 +32,7 @@ MOST_ENTRIES, MOST_TERMS = 6, 12
 
 
 def as_typed(term: Any, names: Mapping[int, str] | None = None) -> str:
-    """`term` in Python's notation, or a constraint's label. `names` gives leaves other names, by their `id()`."""
+    """`term` in Python's notation, or a constraint's label. `names` renames leaves, by `id()`."""
     if isinstance(term, cp.Constraint) and term.label is not None:
         return term.label
     printer = _Printer(names or {})

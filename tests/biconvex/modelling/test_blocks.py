@@ -1,5 +1,7 @@
 """What a model can say about its alternation, against steps worked out by hand."""
 
+from itertools import pairwise
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -63,9 +65,7 @@ def test_the_columns_of_one_variable_get_blocks_of_their_own():
     assert [block.name for block in problem.blocks] == ["x[:, 0]", "x[:, 1]"]
     points = [x.value]
     result = problem.solve("bcd", callback=lambda step: points.append(x.value))
-    moved = [
-        np.abs(after - before).max(axis=0) > 0 for before, after in zip(points, points[1:3], strict=False)
-    ]
+    moved = [np.abs(after - before).max(axis=0) > 0 for before, after in pairwise(points[:3])]
     assert [each[:2].tolist() for each in moved] == [[True, False], [False, True]] and moved[0][2]
     assert result.value == pytest.approx(0, abs=1e-5)
 

@@ -175,3 +175,23 @@ def test_only_what_would_be_refused_is_rewritten_and_nothing_hidden_shows():
     ]
     assert set(problem.solve().values) == {x.id, y.id} == {each.id for each in problem.variables()}
     assert "Rewritten" not in bc.Problem(cp.Minimize(squares(x * y - 1)), [cp.norm(x) <= 3]).explain()
+
+
+def test_an_optimum_at_the_kink_of_a_norm_in_an_equality():
+    x, y = V(2), V()
+    size = y == cp.norm(x)
+    assert optimum(cp.Minimize(3 * y + squares(x - 0.2)), [size]) == 0.08
+    assert size.dual_value == pytest.approx(-3, rel=1e-4)
+
+
+def test_a_cart_that_burns_fuel_coasts_between_two_full_burns():
+    """The same dynamics with the fuel as a cost are a linear program."""
+    n = 20
+    speed, thrust, fuel = V(n + 1), V(n, bounds=[-1, 1]), V(n + 1)
+    motion = [speed[0] == 0, speed[-1] == 0, cp.diff(speed) == thrust, cp.sum(speed) == 40]
+    least = cp.Problem(cp.Minimize(cp.norm1(thrust)), motion).solve(cp.CLARABEL)
+    speed.value = thrust.value = None
+    assert (
+        optimum(cp.Maximize(fuel[-1]), [*motion, fuel[0] == 10, cp.diff(fuel) == -cp.abs(thrust)])
+        == 10 - least
+    )

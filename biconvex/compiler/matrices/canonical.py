@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from biconvex.base.arrays import Array, joined, ranges, row_numbers, selection, with_data
 from biconvex.base.cones import Cones, Kind
 from biconvex.compiler.coordinates import Coordinates
-from biconvex.compiler.lifting import Symbol
+from biconvex.compiler.lifting.symbols import Symbol
+from biconvex.compiler.matrices.stuffing import Linearised, Squares, leaves_of, matrix_of
 from biconvex.compiler.requirements import Requirement, requirement
-from biconvex.compiler.stuffing import Linearised, Squares, leaves_of, matrix_of
 
 
 @dataclass(frozen=True, eq=False)

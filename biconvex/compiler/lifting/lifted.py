@@ -8,9 +8,9 @@ import cvxpy as cp
 from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.factorisation import Factorisation, set_apart
-from biconvex.compiler.lifting import Lifter
+from biconvex.compiler.lifting.lifter import Lifter
+from biconvex.compiler.lifting.ties import Ties
 from biconvex.compiler.requirements import Requirement, requirement
-from biconvex.compiler.ties import Ties
 from biconvex.modelling.model import Model
 from biconvex.modelling.trees import quote
 

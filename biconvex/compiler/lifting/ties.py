@@ -8,12 +8,14 @@ import cvxpy as cp
 import numpy as np
 
 from biconvex.base.arrays import Array
-from biconvex.compiler.lifting import Computed, Lifter, Link, Symbol
+from biconvex.compiler.lifting.lifter import Lifter
+from biconvex.compiler.lifting.symbols import Computed, Link, Symbol
 from biconvex.modelling.rewrites.implicit import Quotient, Root
 
 
 class Purpose(Enum):
     DEFINITION = auto()  # with the others of its symbol, says what the symbol is
+    NORM = auto()  # the definition y² = Σ x² of a Euclidean norm
     DOMAIN = auto()  # where the typed term is defined, such as x ≥ 0 for a square root
     ASSUMPTION = auto()  # a denominator keeps the sign of the start: no part of the typed problem
 
@@ -50,7 +52,9 @@ class Ties:
         implicit: list[Tie] = []
         for node, symbol, args in lifter.implicit:
             lifter.keep(symbol, *args)
-            implicit.append(Tie(symbol, lifter.lift(node.residual(symbol, *args)) == 0))
+            is_norm = isinstance(node, Root) and node.of_squares and node.degree == 2
+            equation = lifter.lift(node.residual(symbol, *args)) == 0
+            implicit.append(Tie(symbol, equation, Purpose.NORM if is_norm else Purpose.DEFINITION))
             if isinstance(node, Quotient):
                 implicit += self._of_quotient(node, symbol, args[1])
             elif isinstance(node, Root):

@@ -1,0 +1,1 @@
+"""From a convex problem in symbols to its cones and sparse matrices."""
