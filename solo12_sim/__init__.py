@@ -1,16 +1,17 @@
-"""Solo12 follows a centroidal plan in PyBullet: plan → whole-body motion → controller → log → report.
+"""A quadruped follows a centroidal plan: plan → whole-body motion → check → controller → physics → report.
 
 Each folder imports only from those above it:
 
-    base/        errors, options and array helpers
-    robot/       the robot's description and its kinematics
-    world/       the solid ground under a plan
-    reference/   from a plan to a reference motion of the whole body
-    control/     from the reference and the measured state to joint torques
-    planning/    from a name or a file to a feasible plan
-    physics/     the physics engine
-    experiment/  the control loop, its log and its metrics
-    report/      a run's pictures and files
+    base/         errors, options and helpers for arrays and files
+    robot/        a robot's description, derived from its URDF, and its kinematics
+    world/        the solid ground under a plan, collisions, and the scene as it is drawn
+    reference/    from a plan to a reference motion of the whole body
+    feasibility/  whether the robot can do that motion
+    planning/     from a name or a file to a feasible plan
+    control/      from the reference and the measured state to joint torques
+    physics/      PyBullet and MuJoCo, behind one interface
+    experiment/   the control loop, its conditions, its metrics and its verdict
+    report/       a run's pictures and files
 
 Names load on first use, so that the command line starts quickly.
 """
@@ -19,26 +20,55 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from solo12_sim.base.errors import NoPlanError, SimulationError, WrongRobotError
-from solo12_sim.base.options import MOTIONS, Push
+from solo12_sim.base.errors import NoPlanError, RobotError, RobotWarning, SimulationError, WrongRobotError
+from solo12_sim.base.options import MOTIONS, ROBOTS, Push
+from solo12_sim.feasibility.findings import Check, Finding
 
 if TYPE_CHECKING:
+    from solo12_sim.checking import check, export
     from solo12_sim.planning.motions import scenario
     from solo12_sim.report.run import Run
+    from solo12_sim.robot.description import Robot
+    from solo12_sim.robot.loading import load_robot
     from solo12_sim.tracking import track
 
-__all__ = ["MOTIONS", "NoPlanError", "Push", "Run", "SimulationError", "WrongRobotError", "scenario", "track"]
+__all__ = [
+    "MOTIONS",
+    "ROBOTS",
+    "Check",
+    "Finding",
+    "NoPlanError",
+    "Push",
+    "Robot",
+    "RobotError",
+    "RobotWarning",
+    "Run",
+    "SimulationError",
+    "WrongRobotError",
+    "check",
+    "export",
+    "load_robot",
+    "scenario",
+    "track",
+]
+_MODULE_OF = {
+    "Robot": "robot.description",
+    "Run": "report.run",
+    "check": "checking",
+    "export": "checking",
+    "load_robot": "robot.loading",
+    "scenario": "planning.motions",
+    "track": "tracking",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "scenario":
-        return import_module("solo12_sim.planning.motions").scenario
-    if name not in ("Run", "track"):
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'solo12_sim' has no attribute {name!r}")
     missing = [module for module in ("pybullet", "pinocchio", "jinja2", "PIL") if find_spec(module) is None]
-    if missing:
+    if missing and name != "scenario":
         raise SimulationError(
             f"the simulator needs the 'sim' extra ({', '.join(missing)} not found). "
             'Install it from the project\'s folder with: pip install ".[sim]"'
         )
-    return getattr(import_module("solo12_sim.tracking"), name)
+    return getattr(import_module(f"solo12_sim.{_MODULE_OF[name]}"), name)

@@ -5,101 +5,152 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import centroidal
 import solo12_sim
 from solo12_sim.base.errors import NoPlanError, SimulationError
-from solo12_sim.base.options import FILES, MOTIONS, STEP_HEIGHTS, Progress, Push
+from solo12_sim.base.options import ENGINES, FILES, MOTIONS, ROBOTS, STEP_HEIGHTS, Progress, Push
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-EPILOG = """\
-examples:
-  solo12-sim track trot -o out/trot
-  solo12-sim track stairs_up --step-height 0.35 -o out/stairs
-  solo12-sim track my_plan.npz -o out/mine --no-animation
-  solo12-sim track trot --mpc --push 0.75,0,35,0 -o out/pushed
-
-exit status: 0 tracked, 1 no feasible plan or the robot failed, 2 bad input"""
+EXAMPLES = {
+    "track": (
+        "trot -o out/trot",
+        "stairs_up --robot go2 --engine mujoco --realistic -o out/stairs",
+        "my_plan.npz --robot my_robot.urdf -o out/mine --no-animation",
+        "trot --mpc --push 0.75,0,35,0 -o out/pushed",
+    ),
+    "check": ("my_motion.yaml --robot anymal_c",),
+    "export": ("trot --robot go1 -o trot.csv --rate 50 --velocities --contacts",),
+}
+STATUSES = "exit status: 0 done, 1 no feasible plan or the robot cannot or did not track it, 2 bad input"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     options = _parser().parse_args(arguments)
     with _plain_errors():
-        run, report = _track(options)
-    print(run, file=sys.stdout if run.ok else sys.stderr)
-    print(f"Report: {report}" if report else "No files were written; -o FOLDER saves a report.")
-    return 0 if run.ok else FAILED
+        result, footnote = options.command(options)
+    print(*map(_printable, str(result).split("\n")), sep="\n", file=sys.stdout if result.ok else sys.stderr)
+    if footnote:
+        print(footnote)
+    return 0 if result.ok else FAILED
 
 
 def _parser() -> argparse.ArgumentParser:
-    plain = argparse.RawDescriptionHelpFormatter
-    about = "Simulate the quadruped Solo12 following a centroidal plan."
-    parser = argparse.ArgumentParser("solo12-sim", description=about, epilog=EPILOG, formatter_class=plain)
-    about = "Plan a motion if need be, track it in PyBullet, and write a report."
+    def settings(about: str, names: Sequence[str]) -> dict[str, Any]:
+        examples = "".join(f"  solo12-sim {name} {line}\n" for name in names for line in EXAMPLES[name])
+        plain = argparse.RawDescriptionHelpFormatter
+        return {
+            "description": about,
+            "epilog": f"examples:\n{examples}\n{STATUSES}",
+            "formatter_class": plain,
+        }
+
+    about = "Simulate a quadruped following a centroidal plan, or check that it can."
+    parser = argparse.ArgumentParser("solo12-sim", **settings(about, list(EXAMPLES)))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    track = commands.add_parser("track", help=about, description=about, epilog=EPILOG, formatter_class=plain)
-    add = track.add_argument
     sources = f"a plan file, a scenario file, a kino_dynamic_opt motion file, or one of: {', '.join(MOTIONS)}"
-    pushes = "push the base at time T with a force in N, for D seconds (default 0.1); may be repeated"
+    robots = f"{', '.join(ROBOTS)}, a URDF, or a YAML file of overrides (default: the scenario's, or solo12)"
     heights = "of each stair, as a share of the centre of mass's height: {} to {}".format(*STEP_HEIGHTS)
+    for name, run, more, about in (
+        ("track", _track, _track_options, "Plan a motion if need be, simulate it, and write a report."),
+        ("check", _check, None, "Tell whether the robot can do a motion, without simulating."),
+        ("export", _export, _export_options, "Write the whole-body motion as CSV."),
+    ):
+        command = commands.add_parser(name, help=about, **settings(about, [name]))
+        command.set_defaults(command=run)
+        command.add_argument("source", metavar="MOTION_OR_FILE", help=sources)
+        command.add_argument("--robot", metavar="NAME_OR_URDF", help=robots)
+        command.add_argument("--step-height", type=float, metavar="SHARE", help=heights)
+        if more:
+            more(command.add_argument)
+    return parser
+
+
+def _track_options(add: Callable[..., object]) -> None:
+    pushes = "push the base at time T with a force in N, for D seconds (default 0.1); may be repeated"
+    realistic = "add sensor noise, joint friction, a 2 ms delay and an unknown payload of 8%% of the mass"
     alternations = "feed the whole body's angular momentum back to the planner N times"
-    add("source", metavar="MOTION_OR_FILE", help=sources)
     add("-o", "--output", type=Path, metavar="FOLDER", help=f"write {', '.join(FILES)} here")
+    add("--engine", choices=ENGINES, default=ENGINES[0], help="the physics engine (default: %(default)s)")
+    add("--realistic", action="store_true", help=realistic)
+    add("--seed", type=int, default=0, metavar="N", help="of all that is random in --realistic (default: 0)")
     add("--mpc", action="store_true", help="replan from the measured state at 20 Hz")
     add("--push", action="append", default=[], metavar="T,FX,FY,FZ[,D]", help=pushes)
-    add("--step-height", type=float, metavar="SHARE", help=heights)
     add("--mass-scale", type=float, default=1.0, metavar="FACTOR", help="scale the simulated robot's mass")
-    add("--delay", type=float, default=0.0, metavar="SECONDS", help="from reading a state to its torque")
+    add("--payload", type=float, metavar="KG", help="a mass on the back, unknown to the controller")
+    add("--delay", type=float, metavar="SECONDS", help="from reading a state to its torque")
     add("--alternations", type=int, default=0, metavar="N", help=alternations)
     add("--weight-only", action="store_true", help="a control run: leave out the planned forces")
     add("--no-animation", dest="animation", action="store_false", help="a quicker, smaller report")
     add("--gui", action="store_true", help="watch in PyBullet's viewer")
-    return parser
 
 
-def _track(options: argparse.Namespace) -> "tuple[solo12_sim.Run, Path | None]":
-    source, folder = options.source, options.output
-    pushes = [Push.parse(text) for text in options.push]
-    if folder is not None:
-        _check_folder(folder, source, replans=options.alternations > 0)
+def _export_options(add: Callable[..., object]) -> None:
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="the CSV file to write")
+    add(
+        "--rate", type=float, default=100.0, metavar="HZ", help="rows a second, from 1 to 1000 (default: 100)"
+    )
+    add("--velocities", action="store_true", help="add the base's, in its own axes, and the joints'")
+    add("--torques", action="store_true", help="add the joints' torques")
+    add("--contacts", action="store_true", help="add whether each foot is down, and its force")
+
+
+def _motion(options: argparse.Namespace) -> dict[str, Any]:
+    """The arguments `motion` and `robot` that all commands share."""
+    source, robot = options.source, options.robot
     if options.step_height is not None:
-        source = solo12_sim.scenario(source, step_height=options.step_height)
+        robot = solo12_sim.load_robot(robot or "solo12")
+        source = solo12_sim.scenario(source, step_height=options.step_height, robot=robot)
+    return {"motion": source, "robot": robot}
+
+
+def _check(options: argparse.Namespace) -> "tuple[solo12_sim.Check, str]":
+    return solo12_sim.check(**_motion(options)), ""
+
+
+def _export(options: argparse.Namespace) -> "tuple[solo12_sim.Check, str]":
+    _check_files([options.output], [options.source, options.robot])
+    columns = {key: getattr(options, key) for key in ("rate", "velocities", "torques", "contacts")}
+    return solo12_sim.export(path=options.output, **_motion(options), **columns), f"Motion: {options.output}"
+
+
+def _track(options: argparse.Namespace) -> "tuple[solo12_sim.Run, str]":
+    folder, pushes = options.output, [Push.parse(text) for text in options.push]
+    if folder is not None:
+        plan, *others = (folder / name for name in FILES)
+        # Unless it is planned again, a plan that is the input is written back as it was.
+        _check_files([plan], [options.source if options.alternations else None, options.robot])
+        _check_files(others, [options.source, options.robot])
+    world = ("engine", "realistic", "seed", "mass_scale", "payload", "delay", "gui")
+    chosen = {key: getattr(options, key) for key in (*world, "mpc", "alternations", "weight_only")}
     with _progress() as progress:
         progress("loading", 0.0)
-        run = solo12_sim.track(
-            source,
-            mpc=options.mpc,
-            pushes=pushes,
-            mass_scale=options.mass_scale,
-            delay=options.delay,
-            alternations=options.alternations,
-            weight_only=options.weight_only,
-            gui=options.gui,
-            progress=progress,
-        )
-        return run, folder and run.save(folder, animation=options.animation, progress=progress)
+        run = solo12_sim.track(**_motion(options), pushes=pushes, progress=progress, **chosen)
+        if folder is None:
+            return run, "No files were written; -o FOLDER saves a report."
+        return run, f"Report: {run.save(folder, animation=options.animation, progress=progress)}"
 
 
-def _check_folder(folder: Path, source: str, replans: bool) -> None:
-    """Refuse, before the long work, a folder that cannot be written or where the input would be lost."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise SimulationError(f"{folder}: cannot be written, since {nearest} is not a folder")
-    if not os.access(nearest, os.W_OK):
-        raise SimulationError(f"{folder}: cannot be written: permission denied")
-    for path in (folder / name for name in FILES):
+def _check_files(paths: Sequence[Path], inputs: Sequence[str | None]) -> None:
+    """Refuse, before the long work, files that cannot be written or in which an input would be lost."""
+    for path in paths:
+        nearest = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
+        if not nearest.is_dir():
+            raise SimulationError(f"{path}: cannot be written, since {nearest} is not a folder")
+        if not os.access(path if path.is_char_device() else nearest, os.W_OK):
+            raise SimulationError(f"{path}: cannot be written: permission denied")
         if path.is_dir():
             raise SimulationError(f"{path}: cannot be written, since it is a folder")
-        is_input = path.exists() and os.path.isfile(source) and path.samefile(source)
-        if is_input and (replans or path.name != "plan.npz"):
-            raise SimulationError(f"{path}: this is the input; give another folder, so that it is not lost")
+        if path.exists() and any(name and os.path.isfile(name) and path.samefile(name) for name in inputs):
+            raise SimulationError(f"{path}: this is the input; write somewhere else, so that it is not lost")
 
 
 @contextmanager
@@ -128,7 +179,9 @@ def _plain_errors() -> Iterator[None]:
     """One line and an exit status in place of a traceback."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: print(
+                _printable(f"note: {message}"), file=sys.stderr
+            )
             yield
     except KeyboardInterrupt:
         _stop(INTERRUPTED, "interrupted")
@@ -138,6 +191,11 @@ def _plain_errors() -> Iterator[None]:
         _stop(BAD_INPUT, f"error: {error}")
 
 
+def _printable(line: str) -> str:
+    """Names come from users' files, and must not steer the terminal."""
+    return line if line.isprintable() else repr(line)[1:-1]
+
+
 def _stop(status: int, message: str) -> NoReturn:
-    print(message if message.isprintable() else repr(message)[1:-1], file=sys.stderr)
+    print(_printable(message), file=sys.stderr)
     raise SystemExit(status)

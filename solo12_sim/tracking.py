@@ -8,91 +8,117 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from solo12_sim.base.errors import SimulationError
-from solo12_sim.base.options import Progress, Push, check_range
+from solo12_sim.base.options import TICK, Progress, Push, check_range
 from solo12_sim.control.closed_loop import ClosedLoop, Replanning
 from solo12_sim.control.open_loop import OpenLoop
-from solo12_sim.experiment import metrics
-from solo12_sim.experiment.metrics import Failure
-from solo12_sim.experiment.rollout import Log, Rollout
-from solo12_sim.physics.bullet import Simulator
+from solo12_sim.experiment import metrics, verdict
+from solo12_sim.experiment.conditions import Conditions
+from solo12_sim.experiment.rollout import Rollout
+from solo12_sim.feasibility.checks import examine
+from solo12_sim.physics.bullet import Bullet
 from solo12_sim.physics.scenery import decorate
-from solo12_sim.planning import plans
+from solo12_sim.planning.plans import Source, feasible_plan
+from solo12_sim.reference.whole_body import build_reference
 from solo12_sim.report.run import Run
-from solo12_sim.robot.model import TICK
-from solo12_sim.world.surfaces import build_ground
+from solo12_sim.robot.loading import RobotSource
 
 
 # The matrices are small, and threads of the linear algebra libraries only get in each other's way.
 @threadpool_limits.wrap(limits=1)
 def track(
-    motion: plans.Source,
+    motion: Source,
     *,
+    robot: RobotSource | None = None,
+    engine: str = "pybullet",
+    realistic: bool = False,
+    seed: int = 0,
     mpc: bool = False,
     pushes: Iterable[Push] = (),
     mass_scale: float = 1.0,
-    delay: float = 0.0,
+    payload: float | None = None,
+    delay: float | None = None,
     alternations: int = 0,
     weight_only: bool = False,
     gui: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Simulate Solo12 following a motion. A fall raises nothing: see `Run.ok` and `Run.failure`.
+    """Simulate a quadruped following a motion. A fall raises nothing: see `Run.ok` and `Run.failure`.
 
     Args:
         motion: one of `MOTIONS`, the path of a scenario or plan file, a `Scenario` or a `Plan`.
-        mpc: replan from the measured state at 20 Hz.
+        robot: one of `ROBOTS`, the path of a URDF or YAML file, or a `Robot`. By default it is the one that
+            the scenario names, or else Solo12.
+        engine: "pybullet" or "mujoco".
+        realistic: add white noise to the measured state (1 mm, 2 mrad, 0.02 m/s and 0.02 rad/s on the base;
+            1 mrad and 0.1 rad/s on the joints), dry friction in the joints (0.5% to 1.5% of the weight times
+            the standing height), a delay of 2 ms, and a payload of 8% of the mass at a random place on the
+            back.
+        seed: of all that is random in `realistic`.
+        mpc: replan 1 s ahead from the measured state, at 20 Hz. A failed replan leaves the last plan in
+            force.
         pushes: forces on the base, of which the planner and the controller are not told.
         mass_scale: multiplies the simulated robot's masses and inertias, but not the controller's.
-        delay: from reading a state to applying its torque, s, rounded to a millisecond.
+        payload: a mass on the robot's back of which the controller is not told, kg.
+        delay: from reading a state to applying its torque, s, rounded to a millisecond. The controller knows
+            it.
         alternations: how often to feed the whole-body motion's angular momentum back to the planner.
         weight_only: a control experiment, with the robot's weight fed forward in place of the planned forces.
         gui: show PyBullet's viewer, and run no faster than real time.
         progress: called with the name of the stage and the share of it that is done.
 
     Raises:
+        RobotError: the robot's files cannot be used.
         WrongRobotError: the scenario is for another robot.
         NoPlanError: it has no feasible plan.
-        SimulationError: an argument is out of range.
+        SimulationError: an argument is out of range, or an extra is not installed.
         centroidal.CentroidalError: a file cannot be read.
     """
-    check_range("the mass scale", mass_scale, 0.1, 10)
-    check_range("the delay", delay, 0, 0.1, " s")
+    conditions = Conditions(engine, mass_scale, payload, delay, bool(realistic), seed, gui)
     check_range("the number of alternations", alternations, 0, 20)
     if mpc and weight_only:
         raise SimulationError("the weight-only control run is open loop; it cannot be combined with mpc")
     report = progress or (lambda stage, done: None)
     report("planning", 0.0)
-    plan = plans.feasible_plan(motion, int(alternations))
+    robot, plan = feasible_plan(motion, robot, int(alternations))
     pushes = _checked_pushes(pushes, plan.time[-1])
     report("whole-body motion", 0.0)
-    ground = build_ground(plan, whole_regions=mpc)
-    source = ClosedLoop(plan, ground) if mpc else OpenLoop(plan, ground, weight_only=weight_only)
-    ticks = round(delay / TICK)
-    with Simulator(ground, gravity=plan.scenario.gravity, mass_scale=mass_scale, gui=gui) as simulator:
-        if gui:
-            decorate(simulator, ground, plan.com)
-        rollout = Rollout(simulator, source, pushes, ticks, real_time=gui)
+    reference = build_reference(robot, plan, whole_regions=mpc)
+    findings = examine(reference)
+    source = ClosedLoop(reference) if mpc else OpenLoop(reference, weight_only=weight_only)
+    plant = conditions.plant(robot, plan.scenario.gravity)
+    with conditions.start(plant, reference.ground) as physics:
+        watch = None
+        if gui and isinstance(physics, Bullet):
+            decorate(physics, robot, reference.ground, plan.com)
+            watch = physics.follow
+        rollout = Rollout(physics, source, pushes, conditions.ticks, conditions.sensors(robot), watch)
         log = rollout.run(lambda done: report("simulating", done))
 
-    standing = (rollout.fall is None and metrics.standing(log)) if source.ends_standing else None
-    failure = _verdict(rollout, log, standing)
+    standing = (rollout.fall is None and verdict.standing(robot, log)) if reference.ends_standing else None
+    failure = verdict.judge(reference, log, rollout.fall, standing, pushes, fixed_footholds=not mpc)
     replans = tuple(source.replans) if isinstance(source, ClosedLoop) else ()
     figures = {
         "motion": plan.scenario.name,
+        "robot": robot.name,
         "ok": failure is None,
-        "failure": failure and asdict(failure),
+        "failure": failure and {key: getattr(failure, key) for key in ("kind", "time", "cause")},
+        "findings": [asdict(finding) | {"advice": finding.advice} for finding in findings],
         "standing": standing,
-        **metrics.measure(log.until(plan.time[-1]), plan),
-        "eased": source.projected,
+        **metrics.measure(robot, log.until(plan.time[-1]), plan),
+        "eased": reference.projected,
+        "engine": engine,
+        "realistic": conditions.realistic,
+        "seed": int(seed),
         "mass_scale": float(mass_scale),
-        "delay": ticks * TICK,
+        "payload": plant.payload,
+        "estimated_load": float(robot.mass * rollout.controller.load.parameters[0]),
+        "delay": conditions.ticks * TICK,
         "weight_only": bool(weight_only),
         "pushes": [asdict(push) | {"impulse": push.impulse} for push in pushes],
         "replanning": _replanning(replans) if mpc else None,
     }
-    return Run(
-        plan, log if rollout.fall else log.until(plan.time[-1]), figures, failure, pushes, replans, ground
-    )
+    kept = log if rollout.fall else log.until(plan.time[-1])
+    return Run(plan, kept, figures, failure, findings, robot, reference, pushes, replans)
 
 
 def _checked_pushes(pushes: Iterable[Push], end: float) -> tuple[Push, ...]:
@@ -105,17 +131,6 @@ def _checked_pushes(pushes: Iterable[Push], end: float) -> tuple[Push, ...]:
                 f"the push at {push.time:g} s comes after the motion, which ends at {end:g} s"
             )
     return checked
-
-
-def _verdict(rollout: Rollout, log: Log, standing: bool | None) -> Failure | None:
-    if rollout.fall:
-        return Failure("fell", *rollout.fall)
-    plan = rollout.source.plan
-    if strayed := metrics.stray(log.until(plan.time[-1]), plan, rollout.pushes):
-        return strayed
-    if standing is False:
-        return Failure("not standing", float(log.time[-1]), "it had not come to rest on its four feet")
-    return None
 
 
 def _replanning(replans: tuple[Replanning, ...]) -> dict[str, Any]:

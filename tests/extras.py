@@ -8,9 +8,11 @@ EXTRA_OF = {
     "casadi": "bench",
     "distributed": "dask",
     "hypothesis": "testing",
+    "mujoco": "mujoco",
     "nbclient": "dev",
     "nbformat": "dev",
     "pinocchio": "sim",
+    "playwright": "dev",
     "psutil": "dev",
     "pybullet": "sim",
 }

@@ -6,8 +6,16 @@ class SimulationError(Exception):
 
 
 class WrongRobotError(SimulationError, ValueError):
-    """The scenario or plan describes a robot other than Solo12."""
+    """The scenario or plan describes another robot than the one simulated."""
 
 
 class NoPlanError(SimulationError):
     """There is no feasible plan to track."""
+
+
+class RobotError(SimulationError, ValueError):
+    """A robot's URDF or YAML file cannot be used. The message says what to mend or to add."""
+
+
+class RobotWarning(UserWarning):
+    """A robot was loaded, but something that its files leave out was assumed."""

@@ -20,8 +20,15 @@ MOTIONS = (
     "jump_turn",
     "mixed",
 )
+ROBOTS = ("solo12", "go1", "go2", "anymal_c")
+ENGINES = ("pybullet", "mujoco")
+TICK = 1e-3
+"""The period of the controller and of the physics, s."""
 # The least and greatest height of a stair, as shares of the centre of mass's.
 STEP_HEIGHTS = (0.125, 0.35)
+GRAVITY = 9.81
+# Other robots are scaled from these: kg, and the height of the centre of mass when it stands, m.
+SOLO12_MASS, SOLO12_HEIGHT = 2.5, 0.215
 MAX_PUSH = 1000.0
 FILES = ("plan.npz", "log.npz", "metrics.json", "report.html")
 

@@ -1,4 +1,4 @@
-"""The controller's gains, and the centroidal feedback that they give along a trajectory.
+"""The centroidal feedback that the robot's gains give along a trajectory.
 
 With three feet down, any wrench can be had and the feedback is the PD law of `Gains`. With two, the moment
 about the line between them is set by gravity: correcting the tilt alone then lets the centre of mass run
@@ -6,34 +6,17 @@ away, and the robot topples over several steps. So the feedback is the linear-qu
 gives that PD law on four feet, solved backwards in time with the wrenches that the feet can supply.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg import solve_continuous_are
 
 from solo12_sim.base.arrays import skew
+from solo12_sim.base.options import TICK
 from solo12_sim.reference.kinematics import KNOT, WholeBodyMotion
 from solo12_sim.reference.trajectory import CentroidalTrajectory
-from solo12_sim.robot.model import FOOT_RADIUS, LOCKED_INERTIA, MASS, TICK
+from solo12_sim.robot.description import Robot
 
-
-@dataclass(frozen=True)
-class Gains:
-    """One set serves every motion."""
-
-    com: float = 200.0  # 1/s²
-    linear_momentum: float = 25.0  # 1/s
-    orientation: float = 25.0  # N·m/rad
-    angular_momentum: float = 1.5  # N·m·s/rad, on I⁻¹Δk
-    moment_scale: float = 10.0  # 1/m: a moment's error against a force's in the QP
-    planned_force: float = 0.03  # the QP's pull towards the planned forces
-    foot: float = 100.0  # N/m
-    foot_damping: float = 2.0  # N·s/m
-    joint: float = 3.0  # N·m/rad
-    joint_damping: float = 0.1  # N·m·s/rad
-
-
-GAINS = Gains()
+# In the force QP: a moment's error against a force's, 1/m, and the pull towards the planned forces.
+MOMENT_SCALE, PLANNED_FORCE = 10.0, 0.03
 
 
 def regulator(trajectory: CentroidalTrajectory, motion: WholeBodyMotion) -> np.ndarray:
@@ -41,8 +24,9 @@ def regulator(trajectory: CentroidalTrajectory, motion: WholeBodyMotion) -> np.n
 
     The errors are those of the centre of mass, the orientation, and the linear and angular momentum.
     """
-    times, count, scale = motion.times, len(motion.times), np.repeat([1.0, GAINS.moment_scale], 3)
-    levers = motion.knees_and_feet()[1] - [0.0, 0.0, FOOT_RADIUS] - trajectory.com_at(times)[:, None]
+    robot, times, count = motion.robot, motion.times, len(motion.times)
+    scale = np.repeat([1.0, MOMENT_SCALE / robot.size], 3)
+    levers = motion.knees_and_feet[1] - [0.0, 0.0, robot.foot_radius] - trajectory.com_at(times)[:, None]
     # The gain on a wrench that no foot can supply has no bound, so a foot counts if it is down in any tick.
     down = (trajectory.stance_at(times + TICK / 2) >= 0) | (
         trajectory.stance_at(times + KNOT - TICK / 2) >= 0
@@ -50,11 +34,11 @@ def regulator(trajectory: CentroidalTrajectory, motion: WholeBodyMotion) -> np.n
     # Angles, moments and momenta are scaled as in the force QP, so that a wrench costs its squared length.
     grasp = np.concatenate([np.broadcast_to(np.eye(3), (count, 4, 3, 3)), scale[3] * skew(levers)], axis=2)
     gram = np.einsum("nl,nlij,nlkj->nik", down, grasp, grasp)
-    lacking = np.linalg.inv(np.eye(6) + gram / GAINS.planned_force**2)
+    lacking = np.linalg.inv(np.eye(6) + gram / PLANNED_FORCE**2)
     toppling = np.zeros((count, 6, 12))
     toppling[:, 3:, :3] = scale[3] * skew(trajectory.force_at(times).sum(axis=1))
     axes = np.kron(np.eye(4), motion.rotation.as_matrix())
-    drift, cost, to_go = _on_four_feet()
+    drift, cost, to_go = _on_four_feet(robot)
     drift = axes @ drift @ axes.mT
     drift[:, 6:] += lacking @ toppling
     cost = axes @ cost @ axes.mT + toppling.mT @ lacking @ toppling
@@ -69,11 +53,12 @@ def regulator(trajectory: CentroidalTrajectory, motion: WholeBodyMotion) -> np.n
     return gains / scale[:, None] * np.tile(scale, 2)
 
 
-def _on_four_feet() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _on_four_feet(robot: Robot) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The dynamics, cost and cost to go (12, 12), in the base's axes, of which the PD law is the optimum."""
-    inertia = np.concatenate([np.full(3, MASS), LOCKED_INERTIA])
-    stiffness = np.repeat([MASS * GAINS.com, GAINS.orientation], 3)
-    damping = np.repeat([MASS * GAINS.linear_momentum, GAINS.angular_momentum], 3) / inertia
+    gains, mass = robot.gains, np.full(3, robot.mass)
+    inertia = np.concatenate([mass, robot.inertia])
+    stiffness = np.concatenate([mass * gains.com, gains.orientation])
+    damping = np.concatenate([mass * gains.linear_momentum, gains.angular_momentum]) / inertia
     drift = np.diag(1 / inertia, k=6)
     cost = np.diag(np.concatenate([stiffness**2, np.maximum(damping**2 - 2 * stiffness / inertia, 0.0)]))
     return drift, cost, solve_continuous_are(drift, np.eye(12, 6, k=-6), cost, np.eye(6))

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from solo12_sim.base.arrays import skew
-from solo12_sim.control.feedback import GAINS
+from solo12_sim.control.feedback import MOMENT_SCALE, PLANNED_FORCE
 from solo12_sim.control.targets import Support
-from solo12_sim.robot.model import FOOT_RADIUS
+from solo12_sim.robot.description import Robot
 
 # The unit poses, taken apart.
 _UNIT = np.eye(28)
@@ -30,18 +30,19 @@ class StanceMatrices:
         edge_torques: (4n, 12), those that a unit force along each pyramid's edge causes.
         matrix: (6 + 3n, 4n), from the edges' forces to the wrench and the feet's forces, weighted for the QP.
         weights: (6 + 3n, 18), from a wrench and four forces to the same.
+        scales: (6,), the weights on a wrench.
     """
 
-    def __init__(self, support: Support) -> None:
-        legs, edges = support.legs, support.edges
+    def __init__(self, robot: Robot, support: Support) -> None:
+        legs, edges, gains = support.legs, support.edges, robot.gains
         # A stance foot is left where it landed: pulling it elsewhere would drag the base off its trajectory.
-        self.stiffness = np.kron([GAINS.joint, GAINS.foot], np.repeat(~np.isin(range(4), legs), 3))
-        self.damping = np.repeat([GAINS.joint_damping, GAINS.foot_damping], 12)
-        scales = np.repeat([1.0, GAINS.moment_scale, GAINS.planned_force], [3, 3, 12])
+        self.stiffness = np.kron([gains.joint, gains.foot], np.repeat(~np.isin(range(4), legs), 3))
+        self.damping = np.repeat([gains.joint_damping, gains.foot_damping], 12)
+        scales = np.repeat([1.0, MOMENT_SCALE / robot.size, PLANNED_FORCE], [3, 3, 12])
         rows = np.concatenate([range(6), 6 + (3 * legs[:, None] + range(3)).ravel()])
-        self.weights = np.diag(scales)[rows]
+        self.weights, self.scales = np.diag(scales)[rows], scales[:6]
 
-        touching = _FEET[:, legs] - FOOT_RADIUS * _ONE * support.normals
+        touching = _FEET[:, legs] - robot.foot_radius * _ONE * support.normals
         self._wrenches = np.hstack([_wrenches(_FEET, _AXES), _wrenches(touching, edges)]).reshape(28, -1)
         self._chains = _CHAINS[np.concatenate([np.repeat(range(4), 3), np.repeat(legs, 4)])]
         forces = _ONE * block_diag(np.empty((0, 0)), *edges.mT)

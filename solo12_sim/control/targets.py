@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial.transform import Slerp
 
 from solo12_sim.base.arrays import interpolate
+from solo12_sim.base.options import TICK
 from solo12_sim.reference.kinematics import KNOT, WholeBodyMotion
 from solo12_sim.reference.trajectory import CentroidalTrajectory, Footstep
-from solo12_sim.robot import model as robot
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +63,17 @@ def sample(
     With `weight_only`, the planned forces give way to an equal share of the weight.
     """
     # Forces are held for a tick, so they are taken at its middle.
-    held = times + robot.TICK / 2
+    robot, held = motion.robot, times + TICK / 2
     q, v = motion.halfway()
     knots, middles = motion.times, motion.middles
     excess = robot.momentum(q, v) - trajectory.momentum_at(middles)
     excess[:, :3] = 0.0
-    feet = motion.knees_and_feet()[1].reshape(-1, 12)
+    feet = motion.knees_and_feet[1].reshape(-1, 12)
     stance = trajectory.stance_at(held)
     wrench = trajectory.wrench_at(held) + interpolate(held, knots[1:-1], np.diff(excess, axis=0) / KNOT)
     force = trajectory.force_at(held)
     if weight_only:
-        wrench = np.tile(robot.MASS * trajectory.gravity * np.eye(6)[2], (len(times), 1))
+        wrench = np.tile(robot.mass * trajectory.gravity * np.eye(6)[2], (len(times), 1))
         count = np.maximum((stance >= 0).sum(axis=1), 1)
         force = np.repeat((wrench[:, :3] / count[:, None])[:, None], 4, axis=1)
     columns = (

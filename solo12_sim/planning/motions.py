@@ -1,21 +1,33 @@
-"""The motions of the paper's experiments, as scenarios for Solo12."""
+"""The motions of the paper's experiments, for any robot: they are written for Solo12, and scaled."""
 
+import math
+from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import centroidal
 from solo12_sim.base.errors import SimulationError
-from solo12_sim.base.options import MOTIONS, STEP_HEIGHTS, check_range
+from solo12_sim.base.options import GRAVITY, MOTIONS, SOLO12_HEIGHT, STEP_HEIGHTS, check_range
 
-# Of the centre of mass when the robot stands, m.
-COM_HEIGHT = 0.215
+if TYPE_CHECKING:
+    from solo12_sim.robot.loading import RobotSource
+
+# Shares of the speed that a foot has when standing: that of a take-off, where the straighter leg has less,
+# and that of rising by one stair, which leaves the rest for the lift and the stride.
+TAKE_OFF_SHARE, CLIMB_SHARE = 0.55, 0.47
 Keys = dict[str, Any]
 
 
-def scenario(name: str, *, step_height: float | None = None) -> centroidal.Scenario:
+def scenario(
+    name: str, *, step_height: float | None = None, robot: "RobotSource" = "solo12"
+) -> centroidal.Scenario:
     """The scenario of one of `MOTIONS`.
 
-    `step_height`, for the stairs alone, is a share of the centre of mass's height, from 0.125 to 0.35.
+    Args:
+        name: the motion.
+        step_height: for the stairs alone, a share of the centre of mass's height, from 0.125 to 0.35.
+        robot: as for `load_robot`. Lengths grow with its height, and times with the square root of that. If
+            its joints are too slow, a jump is shortened and stairs are taken more slowly.
     """
     stairs = name in ("stairs_up", "stairs_down")
     if step_height is not None and not stairs:
@@ -26,54 +38,96 @@ def scenario(name: str, *, step_height: float | None = None) -> centroidal.Scena
         raise SimulationError(f"there is no motion or file named {name!r}; {hint}")
     share = 0.25 if step_height is None else step_height
     check_range("the step height", share, *STEP_HEIGHTS, " of the centre of mass's height")
-    keys = _stairs(COM_HEIGHT * share * (1 if name == "stairs_up" else -1)) if stairs else _OTHERS[name]
-    return centroidal.build_scenario(name=name, robot="solo12", **keys)
+    scale, robot_keys = _scale_of(robot)
+    rise = SOLO12_HEIGHT * scale.size * share * (1 if name == "stairs_up" else -1)
+    *segments, keys = _stairs(scale, rise) if stairs else _others(scale)[name]
+    stand = {"gait": "stand", "duration": scale.time(0.25)}
+    return centroidal.build_scenario(name=name, motion=[stand, *segments, stand], **robot_keys, **keys)
 
 
-def _from_rest(*segments: Keys, **keys: Any) -> Keys:
-    stand = {"gait": "stand", "duration": 0.25}
-    return {"motion": [stand, *segments, stand], **keys}
+@dataclass(frozen=True)
+class _Scale:
+    """A robot's `size`, `mass_ratio` and `foot_speed`."""
+
+    size: float = 1.0
+    mass_ratio: float = 1.0
+    foot_speed: float = math.inf
+
+    def time(self, seconds: float) -> float:
+        """Solo12's time scaled to the robot, in whole steps."""
+        return round(seconds * math.sqrt(self.size), 2)
+
+    def gait(
+        self, gait: str, period: float, duty: float, duration: float, velocity: float, **keys: Any
+    ) -> Keys:
+        """A segment with as many strides as Solo12's. A period of whole tenths gives equal swings."""
+        slower = max(round(period * math.sqrt(self.size), 1), 0.2) / period
+        timing = {"period": round(period * slower, 1), "duty": duty, "duration": round(duration * slower, 2)}
+        return {"gait": gait, "velocity": velocity * self.size / slower, **timing, **keys}
 
 
-def _stairs(height: float) -> Keys:
-    climb = {"gait": "trot", "duration": 6.0, "distance": 1.35}
-    return _from_rest(climb, terrain={"type": "stairs", "steps": 3, "height": height})
+def _scale_of(robot: "RobotSource") -> tuple[_Scale, Keys]:
+    if robot == "solo12":  # centroidal knows it, so its scenarios need no simulator
+        return _Scale(), {"robot": "solo12"}
+    from solo12_sim.robot.loading import load_robot
+
+    robot = load_robot(robot)
+    return _Scale(robot.size, robot.mass_ratio, robot.foot_speed), robot.scenario_keys()
 
 
-def _uneven_phases() -> list[Keys]:
-    """Swings of one leg or two, in no regular order and of no regular length."""
+def _stairs(scale: _Scale, height: float) -> list[Keys]:
+    # A foot rises in half a swing, with a smooth step that peaks at 1.5 times its mean speed.
+    swing = 3 * abs(height) / (CLIMB_SHARE * scale.foot_speed)
+    # A trot balances badly on two feet for long, so a slow one spends less time on four instead.
+    period, duty = (
+        (0.5, 0.6) if swing <= scale.time(0.2) else (max(0.5, 2 * swing / math.sqrt(scale.size)), 0.5)
+    )
+    climb = scale.gait("trot", period, duty, 12 * period, 0.0) | {
+        "velocity": None,
+        "distance": 1.35 * scale.size,
+    }
+    return [climb, {"terrain": {"type": "stairs", "steps": 3, "height": height}}]
+
+
+def _mixed(scale: _Scale, jump: Keys) -> list[Keys]:
+    """Swings of one leg or two, of no regular order or length, up two steps; then a jump down."""
     swings = ["FL", "HR", "FR HL", "HR", "FL", "HL", "FR", "FL HR", "FR HL"]
     durations = [0.2, 0.17, 0.22, 0.16, 0.19, 0.21, 0.16, 0.2, 0.18]
-    phases: list[Keys] = []
+    size, phases = scale.size, list[Keys]()
     for legs, duration in zip(swings, durations, strict=True):
-        phases += [{"duration": duration, "swing": legs.split()}, {"duration": 0.04}]
-    return phases
+        phases += [{"duration": scale.time(duration), "swing": legs.split()}, {"duration": scale.time(0.04)}]
+    cycle = sum(phase["duration"] for phase in phases)
+    steps = {"height": (0.03 * size, 0.05 * size, -0.08 * size), "depth": (0.25 * size, 0.55 * size)}
+    return [
+        {"phases": phases, "duration": round(3 * cycle, 2), "distance": 0.95 * size},
+        jump | {"distance": 0.5 * size},
+        {"terrain": {"type": "stairs", **steps}},
+    ]
 
 
-_JUMP = {"gait": "jump", "flight": 0.25}
-_OTHERS = {
-    "walk": _from_rest({"gait": "walk", "duration": 2.5, "velocity": 0.12}),
-    # Footholds may move far on a wide floor, which leaves closed loop room to step with a push.
-    "trot": _from_rest(
-        {"gait": "trot", "duration": 2.5, "velocity": 0.3},
-        leeway=1.0,
-        terrain=[{"corners": [(-1.5, -1.5, 0), (2.5, -1.5, 0), (2.5, 1.5, 0), (-1.5, 1.5, 0)]}],
-    ),
-    # The legs add to the body's rocking, which comes to 15°. Dearer forces keep the torques in their limit.
-    "bound": _from_rest(
-        {"gait": "bound", "duration": 7.5, "velocity": 0.2, "duty": 0.5, "pitch": 0.21, "spread": (0.7, 1)},
-        weights={"defaults": True, "force": 0.02},
-    ),
-    "stones": _from_rest(
-        {"gait": "trot", "duration": 5.0, "velocity": 0.3},
-        terrain={"type": "stones", "count": 4, "tilt": 0.349},
-    ),
-    "jump": _from_rest(_JUMP),
-    "jump_forward": _from_rest(_JUMP | {"distance": 0.2}),
-    "jump_turn": _from_rest(_JUMP | {"turn": 0.8}),
-    "mixed": _from_rest(
-        {"phases": _uneven_phases(), "duration": 6.15, "distance": 0.95},
-        _JUMP | {"distance": 0.5},
-        terrain={"type": "stairs", "height": (0.03, 0.05, -0.08), "depth": (0.25, 0.55)},
-    ),
-}
+def _others(scale: _Scale) -> dict[str, list[Keys]]:
+    """For each motion its segments, and last the scenario's other keys."""
+    size, usual = scale.size, scale.time(0.25)
+    flight = max(round(min(usual, 2 * TAKE_OFF_SHARE * scale.foot_speed / GRAVITY), 2), 0.02)
+    # A shorter flight covers less ground and turns less.
+    jump, leap = {"gait": "jump", "flight": flight}, flight / usual
+    floor = [(size * x, size * y, 0) for x, y in ((-1.5, -1.5), (2.5, -1.5), (2.5, 1.5), (-1.5, 1.5))]
+    return {
+        "walk": [scale.gait("walk", 0.8, 0.8, 2.5, 0.12), {}],
+        # Footholds may move far on a wide floor, which leaves closed loop room to step with a push.
+        "trot": [scale.gait("trot", 0.5, 0.6, 2.5, 0.3), {"leeway": size, "terrain": [{"corners": floor}]}],
+        # The legs add to the body's rocking, which comes to 15°. Dearer forces keep the torques in their
+        # limit.
+        "bound": [
+            scale.gait("bound", 0.5, 0.5, 7.5, 0.2, pitch=0.21, spread=(0.7, 1)),
+            {"weights": {"defaults": True, "force": 0.02 / scale.mass_ratio**2}},
+        ],
+        "stones": [
+            scale.gait("trot", 0.5, 0.6, 5.0, 0.3),
+            {"terrain": {"type": "stones", "count": 4, "tilt": 0.349}},
+        ],
+        "jump": [jump, {}],
+        "jump_forward": [jump | {"distance": 0.2 * size * leap}, {}],
+        "jump_turn": [jump | {"turn": 0.8 * leap}, {}],
+        "mixed": _mixed(scale, jump),
+    }

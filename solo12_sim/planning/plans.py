@@ -1,52 +1,88 @@
-"""From whatever the user gave to a feasible plan, with the paper's kino-dynamic alternation if wanted."""
+"""From whatever the user gave to a robot and a feasible plan, with kino-dynamic alternation if wanted."""
 
 import os
+import warnings
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import centroidal
-from solo12_sim.base.errors import NoPlanError, SimulationError
-from solo12_sim.base.options import MOTIONS
-from solo12_sim.control.open_loop import OpenLoop
+from solo12_sim.base.errors import NoPlanError, RobotWarning, SimulationError
+from solo12_sim.base.options import MOTIONS, ROBOTS
 from solo12_sim.planning import motions
 from solo12_sim.reference import conversion
-from solo12_sim.world.surfaces import build_ground
+from solo12_sim.reference.whole_body import build_reference
+from solo12_sim.robot.description import Robot
+from solo12_sim.robot.loading import RobotSource, load_robot
 
 Source = str | os.PathLike[str] | centroidal.Scenario | centroidal.Plan
 
 
-def resolve(source: Source) -> centroidal.Scenario | centroidal.Plan:
-    """The scenario or plan that a motion's name or a file's path stands for."""
-    if isinstance(source, centroidal.Scenario | centroidal.Plan):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise SimulationError(
-            f"expected a motion's name, a path, a Scenario or a Plan, not {type(source).__name__}"
-        )
-    path = Path(source)
-    if isinstance(source, str) and not os.path.isfile(path) and source.isidentifier():
-        if source not in MOTIONS:
-            with suppress(centroidal.ScenarioError):
-                return centroidal.load_scenario(source)
-        return motions.scenario(source)
-    if path.suffix.lower() == ".npz" or (os.path.isfile(path) and zipfile.is_zipfile(path)):
-        return centroidal.load_plan(path)
-    return centroidal.load_scenario(path)
+def feasible_plan(
+    source: Source, robot: RobotSource | None = None, alternations: int = 0
+) -> tuple[Robot, centroidal.Plan]:
+    """The robot and its plan. An alternation replans with the whole body's angular momentum as reference.
 
-
-def feasible_plan(source: Source, alternations: int = 0) -> centroidal.Plan:
-    """A plan for Solo12. An alternation replans with the whole body's angular momentum as reference."""
-    given = resolve(source)
+    With no `robot`, it is the one that the scenario names if that is known, and otherwise Solo12.
+    """
+    reader = _Reader(None if robot is None else load_robot(robot))
+    given = reader.resolve(source)
     scenario = given.scenario if isinstance(given, centroidal.Plan) else given
-    conversion.limbs_of(scenario)
+    robot = reader.robot or load_robot(scenario.robot.name if scenario.robot.name in ROBOTS else "solo12")
+    conversion.limbs_of(robot, scenario)
     plan = _checked(given if isinstance(given, centroidal.Plan) else centroidal.Planner(scenario).solve())
     for _ in range(alternations):
-        momentum = OpenLoop(plan, build_ground(plan)).angular_momentum()
+        momentum = build_reference(robot, plan).angular_momentum()
         plan = _checked(
             centroidal.Planner(scenario.with_reference(angular_momentum=momentum)).solve(start=plan)
         )
-    return plan
+    return robot, plan
+
+
+class _Reader:
+    """Reads a motion for `robot`. Where that is None, a scenario file may name it."""
+
+    def __init__(self, robot: Robot | None):
+        self.robot = robot
+
+    def resolve(self, source: Source) -> centroidal.Scenario | centroidal.Plan:
+        if isinstance(source, centroidal.Scenario | centroidal.Plan):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise SimulationError(
+                f"expected a motion's name, a path, a Scenario or a Plan, not {type(source).__name__}"
+            )
+        path = Path(source)
+        if isinstance(source, str) and not os.path.isfile(path) and source.isidentifier():
+            if source not in MOTIONS:
+                with suppress(centroidal.ScenarioError):
+                    return self._load(source)
+            return motions.scenario(source, robot=self.robot or "solo12")
+        if path.suffix.lower() == ".npz" or (os.path.isfile(path) and zipfile.is_zipfile(path)):
+            return centroidal.load_plan(path)
+        return self._load(path)
+
+    def _load(self, source: str | Path) -> centroidal.Scenario:
+        return centroidal.load_scenario(source, edit=lambda keys: self._with_robot(keys, source))
+
+    def _with_robot(self, keys: dict[str, Any], source: str | Path) -> dict[str, Any]:
+        """A file's keys, with the robot's own in place of its name. A robot that is written out stays."""
+        named = keys.get("robot")
+        if not isinstance(named, str | None):
+            return keys
+        if self.robot is None:
+            if named is None or named.casefold() == "solo12":
+                return keys
+            self.robot = load_robot(named if named.lower() in ROBOTS else Path(source).parent / named)
+        elif named is not None and named.casefold() == "solo12" and self.robot.name != "solo12":
+            if "motion" not in keys:
+                return keys
+            warnings.warn(
+                f"{source}: written for {named}, and planned for {self.robot.title}", RobotWarning, 2
+            )
+        own = self.robot.scenario_keys()
+        return (own if "motion" in keys else {}) | keys | {"robot": own["robot"]}
 
 
 def _checked(plan: centroidal.Plan) -> centroidal.Plan:

@@ -9,7 +9,8 @@ left, and is chosen over the whole motion at once, by Gauss-Newton steps on
 all three in flight, and the line between the feet when two are down.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,34 +19,48 @@ from scipy.spatial.transform import Rotation
 
 from solo12_sim.reference.swing import foot_paths
 from solo12_sim.reference.trajectory import CentroidalTrajectory
-from solo12_sim.robot import legs
-from solo12_sim.robot import model as robot
+from solo12_sim.robot.description import Robot
+from solo12_sim.robot.legs import Posture
 from solo12_sim.world.ground import Ground
 
 KNOT = 0.005
 """The time between the configurations of a motion, s."""
-# The inertia that the base shows when it turns while the feet and the centre of mass stay still, kg·m².
-TURNING_INERTIA = np.diag([0.016, 0.046, 0.063])
 # The base returns to its target orientation at about this rate, 1/s.
 RETURN_RATE = 5.0
 # W, in seconds, about an axis where the feet have leverage and about one where they have none.
 SUPPORTED, UNSUPPORTED = 0.03, 1.0
 ORIENTATION_STEPS = 3
-# Front knees back and hind knees forward, as Solo12 usually stands; all back; all forward.
-KNEES = (robot.FRONT, np.ones(4), -np.ones(4))
-# Where an idle foot waits, from the centre of mass in the base's axes.
-TUCKED = robot.HIPS + np.outer(robot.SIDE, [0.0, robot.LEG_OFFSET, 0.0]) - [0.0, 0.0, 0.16]
+# The base is moved to put the centre of mass in place this many times; each leaves about a twentieth of the
+# error.
+BASE_STEPS = 3
+# An idle foot waits this far below the centre of mass, m.
+TUCKED = 0.16
 # The shin's and the knee's half thickness with some room to spare, m, and where along the shin it is tested.
 SHIN_ROOM, SHIN_POINTS = np.array([0.035, 0.025, 0.02, 0.015]), np.array([0.0, 0.3, 0.55, 0.8])
 
 
 @dataclass(frozen=True, eq=False)
 class WholeBodyMotion:
-    """Configurations `q` (n, 19) at `times` (n,), `KNOT` apart, with the knees' directions (4,)."""
+    """Configurations `q` (n, 19) at `times` (n,), `KNOT` apart, with the knees as in `posture`.
 
+    `goals` (n, 4, 3) is where the feet's centres should be. They are there unless a leg falls short.
+    """
+
+    robot: Robot
     times: np.ndarray
     q: np.ndarray
-    knees: np.ndarray
+    posture: Posture
+    goals: np.ndarray
+
+    def part(self, start: float, end: float) -> "WholeBodyMotion":
+        """The motion over a span, with enough knots either side for its accelerations."""
+        span = slice(max(int(start / KNOT) - 2, 0), int(end / KNOT) + 5)
+        return replace(self, times=self.times[span], q=self.q[span], goals=self.goals[span])
+
+    @property
+    def angles(self) -> np.ndarray:
+        """The joints' angles (n, 4, 3)."""
+        return self.q[:, 7:].reshape(-1, 4, 3)
 
     @property
     def rotation(self) -> Rotation:
@@ -69,12 +84,15 @@ class WholeBodyMotion:
     def free_torques(self, gravity: float) -> np.ndarray:
         """The torques (n−2, 12) that move the legs at the inner knots, before any contact force."""
         v = self.halfway()[1]
-        return robot.inverse_dynamics(self.q[1:-1], (v[:-1] + v[1:]) / 2, np.diff(v, axis=0) / KNOT, gravity)
+        return self.robot.inverse_dynamics(
+            self.q[1:-1], (v[:-1] + v[1:]) / 2, np.diff(v, axis=0) / KNOT, gravity
+        )
 
+    @cached_property
     def knees_and_feet(self) -> tuple[np.ndarray, np.ndarray]:
         """The centres of the knees and of the feet in the world, each (n, 4, 3)."""
         to_world = self.rotation.as_matrix().mT
-        knees, feet = legs.knees_and_feet(self.q[:, 7:].reshape(-1, 4, 3))
+        knees, feet = self.robot.legs.knees_and_feet(self.angles)
         return self.q[:, None, :3] + knees @ to_world, self.q[:, None, :3] + feet @ to_world
 
 
@@ -82,45 +100,64 @@ def optimise(
     trajectory: CentroidalTrajectory, ground: Ground, times: np.ndarray, target: Rotation
 ) -> WholeBodyMotion:
     """The motion at `times` that follows the trajectory, with the base near the orientations `target`."""
-    com, stance = trajectory.com_at(times), trajectory.stance_at(times)
-    feet = foot_paths(trajectory, ground, times, tucked_feet(com, target))
-    candidates = (pose(times, com, target, feet, knees) for knees in KNEES[: 3 if ground.blocks else 1])
-    motion = min(candidates, key=lambda candidate: _knee_cost(candidate, feet, ground))
+    robot, com, stance = trajectory.robot, trajectory.com_at(times), trajectory.stance_at(times)
+    feet = foot_paths(trajectory, ground, times, tucked_feet(robot, com, target))
+    usual, *others = robot.standing.postures
+    motion = pose(robot, times, com, target, feet, usual)
+    if ground.blocks and _knee_cost(motion, ground) > 0:
+        candidates = [motion, *(pose(robot, times, com, target, feet, posture) for posture in others)]
+        motion = min(candidates, key=lambda candidate: _knee_cost(candidate, ground))
     planned = trajectory.momentum_at(motion.middles)[:, 3:]
-    weight = _moment_weights(feet, stance >= 0)
+    weight = robot.tempo * _moment_weights(feet, stance >= 0)
     for _ in range(ORIENTATION_STEPS):
         excess = robot.momentum(*motion.halfway())[:, 3:] - planned
-        turn = _orientation_step(motion.rotation, target, excess, weight)
+        turn = _orientation_step(robot, motion.rotation, target, excess, weight)
         rotation = Rotation.from_rotvec(turn) * motion.rotation
-        motion = pose(times, com, rotation, feet + rolling(motion, trajectory), motion.knees)
+        motion = pose(
+            robot, times, com, rotation, feet + rolling(motion, trajectory), motion.posture, motion.angles
+        )
     return motion
 
 
-def tucked_feet(com: np.ndarray, rotation: Rotation) -> np.ndarray:
+def tucked_feet(robot: Robot, com: np.ndarray, rotation: Rotation) -> np.ndarray:
     """Where the feet (n, 4, 3) are when drawn up under the body."""
-    return com[:, None] + TUCKED @ rotation.as_matrix().mT
+    tucked = np.column_stack([robot.hips, np.full(4, -TUCKED * robot.size)])
+    return com[:, None] + tucked @ rotation.as_matrix().mT
 
 
 def pose(
-    times: np.ndarray, com: np.ndarray, rotation: Rotation, feet: np.ndarray, knees: np.ndarray
+    robot: Robot,
+    times: np.ndarray,
+    com: np.ndarray,
+    rotation: Rotation,
+    feet: np.ndarray,
+    posture: Posture,
+    start: np.ndarray | None = None,
 ) -> WholeBodyMotion:
-    """The configurations with these centres of mass, orientations and feet, as far as the joints allow."""
-    matrices = rotation.as_matrix()
-    q = np.hstack([com + 0.024 * matrices[:, :, 2], rotation.as_quat(), np.zeros((len(com), 12))])
-    for remaining in reversed(range(4)):
-        q[:, 7:] = legs.joint_angles((feet - q[:, None, :3]) @ matrices, knees).reshape(-1, 12)
+    """The configurations with these centres of mass, orientations and feet, as far as the joints allow.
+
+    The search begins at the angles `start` (n, 4, 3), or else standing.
+    """
+    legs, matrices = robot.legs, rotation.as_matrix()
+    about_com = (feet - com[:, None]) @ matrices
+    angles = posture.angles[None] if start is None else start
+    # With the feet held, the centre of mass moves a little less far than the base.
+    share = np.trace(robot.planted_momentum[:3, :3]) / 3 / robot.mass
+    local = legs.centre_of_mass(angles)
+    for remaining in reversed(range(BASE_STEPS + 1)):
+        angles = legs.inverse(about_com + local[:, None], angles, posture.lower, posture.upper)
         if remaining:
-            # With the feet held, the centre of mass moves about 0.87 times as far as the base.
-            q[:, :3] += (com - robot.centre_of_mass(q)) / 0.87
-    return WholeBodyMotion(times, q, knees)
+            local = local + (legs.centre_of_mass(angles) - local) / share
+    q = np.hstack([com - rotation.apply(local), rotation.as_quat(), angles.reshape(-1, 12)])
+    return WholeBodyMotion(robot, times, q, posture, feet)
 
 
-def _knee_cost(motion: WholeBodyMotion, feet: np.ndarray, ground: Ground) -> float:
+def _knee_cost(motion: WholeBodyMotion, ground: Ground) -> float:
     """How far the shins come too near the ground, plus how far the feet fall short, in whole millimetres."""
-    knees, reached = motion.knees_and_feet()
+    size, (knees, reached) = motion.robot.size, motion.knees_and_feet
     shins = knees[:, :, None] + SHIN_POINTS[:, None] * (reached - knees)[:, :, None]
-    crowding = max(np.max(SHIN_ROOM - ground.clearance(shins)), 0.0)
-    return round(crowding + 0.2 * np.linalg.norm(reached - feet, axis=2).max(), 3)
+    crowding = max(np.max(SHIN_ROOM - ground.clearance(shins) / size), 0.0)
+    return round(crowding + 0.2 * np.linalg.norm(reached - motion.goals, axis=2).max() / size, 3)
 
 
 def rolling(motion: WholeBodyMotion, trajectory: CentroidalTrajectory) -> np.ndarray:
@@ -129,10 +166,11 @@ def rolling(motion: WholeBodyMotion, trajectory: CentroidalTrajectory) -> np.nda
     A foot lands a few millimetres short, so that on average it has the plan's lever, which is measured from
     the centre of mass one step later. Otherwise every stance would add a moment of the same sign.
     """
-    knees, feet = motion.knees_and_feet()
-    shins, stance = (feet - knees) / robot.SEGMENT, trajectory.stance_at(motion.times)
+    robot, (knees, feet) = motion.robot, motion.knees_and_feet
+    shins, stance = feet - knees, trajectory.stance_at(motion.times)
+    shins /= np.linalg.norm(shins, axis=2, keepdims=True)
     turned = np.cumsum(np.cross(np.concatenate([shins[:1], shins[:-1]]), shins), axis=0)
-    ahead = trajectory.dt * trajectory.momentum_at(motion.times)[:, :3] / robot.MASS
+    ahead = trajectory.dt * trajectory.momentum_at(motion.times)[:, :3] / robot.mass
     rolled, knots = np.zeros_like(feet), np.arange(len(feet))
     for leg, steps in enumerate(trajectory.footsteps):
         down = knots[stance[:, leg] >= 0]
@@ -141,7 +179,7 @@ def rolling(motion: WholeBodyMotion, trajectory: CentroidalTrajectory) -> np.nda
                 angle = turned[run, leg] - turned[run, leg].mean(axis=0)
                 frame = steps[stance[run[0], leg]].frame
                 lead = frame[:, :2] @ (ahead[run].mean(axis=0) @ frame[:, :2])
-                rolled[run, leg] = robot.FOOT_RADIUS * np.cross(angle, frame[:, 2]) - lead
+                rolled[run, leg] = robot.foot_radius * np.cross(angle, frame[:, 2]) - lead
             rolled[:, leg] = np.transpose([np.interp(knots, down, axis) for axis in rolled[down, leg].T])
     return rolled
 
@@ -157,15 +195,17 @@ def _moment_weights(feet: np.ndarray, down: np.ndarray) -> np.ndarray:
 
 
 def _orientation_step(
-    rotation: Rotation, target: Rotation, excess: np.ndarray, weight: np.ndarray
+    robot: Robot, rotation: Rotation, target: Rotation, excess: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
     """The turns (n, 3), in world axes, that minimise the linearised cost. The first knot stays."""
     count = len(excess)
     matrices = rotation[1:].as_matrix()
-    inertia = _block_diagonal(matrices @ TURNING_INERTIA @ matrices.mT)
+    # The inertia that the base shows when it turns while the feet stay still.
+    turning = np.diag(np.diag(robot.planted_momentum)[3:])
+    inertia = _block_diagonal(matrices @ turning @ matrices.mT)
     rate = (sp.eye_array(3 * count) - sp.eye_array(3 * count, k=-3)) / KNOT
     momentum, moment = inertia @ rate, _block_diagonal(weight[:-1]) @ rate
-    pull = RETURN_RATE * TURNING_INERTIA[1, 1]
+    pull = RETURN_RATE / robot.tempo * turning[1, 1]
     error = (rotation * target.inv()).as_rotvec()[1:].ravel()
     jacobian = sp.vstack([momentum, moment @ momentum, pull * sp.eye_array(3 * count)], format="csc")
     residual = np.concatenate([excess.ravel(), moment @ excess.ravel(), pull * error])

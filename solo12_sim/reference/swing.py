@@ -5,12 +5,14 @@ from itertools import product
 import numpy as np
 
 from solo12_sim.reference.trajectory import CentroidalTrajectory, Footstep
-from solo12_sim.robot.model import FOOT_RADIUS
 from solo12_sim.world.ground import Ground
 
 # A swing peaks this far above the highest ground that it crosses, m; a brief one peaks lower.
 LIFT = 0.04
 LIFT_SPEED = 0.25
+# The lift takes no more than this share of the speed that a foot has. A smooth step peaks at 3 × lift /
+# duration.
+SPEED_SHARE = 0.4
 # In a jump the feet rise with the body, to this far below the centre of mass, m.
 HANG = 0.2
 # The gap kept from edges, m.
@@ -27,27 +29,27 @@ def smooth_step(s: np.ndarray) -> np.ndarray:
     return s * s * (3 - 2 * s)
 
 
-def centre(step: Footstep) -> np.ndarray:
+def centre(step: Footstep, radius: float) -> np.ndarray:
     """The centre of a foot that rests on the foothold."""
-    return step.position + FOOT_RADIUS * step.frame[:, 2]
+    return step.position + radius * step.frame[:, 2]
 
 
 def foot_paths(
     trajectory: CentroidalTrajectory, ground: Ground, times: np.ndarray, tucked: np.ndarray
 ) -> np.ndarray:
     """The feet's centres (n, 4, 3) at increasing times. `tucked` (n, 4, 3) is where an idle foot waits."""
-    paths = tucked.copy()
+    paths, radius = tucked.copy(), trajectory.robot.foot_radius
     for leg, steps in enumerate(trajectory.footsteps):
         path = paths[:, leg]
         if steps:
             for step, away in ((steps[0], steps[0].start - times), (steps[-1], times - steps[-1].end)):
                 idle = away > 0
-                share = smooth_step(away[idle] / TUCK_TIME)[:, None]
-                path[idle] = share * path[idle] + (1 - share) * centre(step)
+                share = smooth_step(away[idle] / (TUCK_TIME * trajectory.robot.tempo))[:, None]
+                path[idle] = share * path[idle] + (1 - share) * centre(step, radius)
         for step, following in zip(steps, (*steps[1:], None), strict=False):
             if step.start > times[-1] or (following is not None and following.start < times[0]):
                 continue
-            path[(times >= step.start) & (times <= step.end)] = centre(step)
+            path[(times >= step.start) & (times <= step.end)] = centre(step, radius)
             if following is not None and (inside := (times > step.end) & (times < following.start)).any():
                 path[inside] = _swing(step, following, trajectory, ground, times[inside])
     return paths
@@ -57,18 +59,23 @@ def _swing(
     before: Footstep, after: Footstep, trajectory: CentroidalTrajectory, ground: Ground, times: np.ndarray
 ) -> np.ndarray:
     """The gentlest curve that clears the ground, or else the one that comes nearest to doing so."""
-    start, goal, duration = centre(before), centre(after), after.start - before.end
+    robot = trajectory.robot
+    radius, hang = robot.foot_radius, HANG * robot.size
+    start, goal, duration = centre(before, radius), centre(after, radius), after.start - before.end
     probe = np.linspace(0.0, 1.0, 41)
     line = start + probe[:, None] * (goal - start)
-    crossed = FOOT_RADIUS + ground.highest(line, FOOT_RADIUS, ceiling=line[:, 2].max() + HANG)
-    peak = max(start[2], goal[2], crossed) + min(LIFT, LIFT_SPEED * duration)
+    crossed = radius + ground.highest(line, radius, ceiling=line[:, 2].max() + hang)
+    lift = min(
+        LIFT * robot.size, duration * min(LIFT_SPEED * robot.tempo, SPEED_SHARE * robot.foot_speed / 3)
+    )
+    peak = max(start[2], goal[2], crossed) + lift
     middle = max(before.end + duration / 2, trajectory.start)
-    peak = max(peak, trajectory.com_at(np.array([middle]))[0, 2] - HANG)
+    peak = max(peak, trajectory.com_at(np.array([middle]))[0, 2] - hang)
 
     def intrusion(pauses: tuple[float, ...]) -> float:
         points = _curve(start, goal, peak, pauses, probe)
         from_ends = np.minimum(*(np.linalg.norm(points - end, axis=1) for end in (start, goal)))
-        wanted = FOOT_RADIUS + np.minimum(GAP, 0.3 * from_ends)
+        wanted = radius + np.minimum(GAP * robot.size, 0.3 * from_ends)
         return max(float(np.max(wanted - ground.clearance(points))), 1e-3)
 
     pauses = min(PAUSES, key=intrusion) if ground.blocks else PAUSES[0]

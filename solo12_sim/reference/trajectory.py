@@ -1,4 +1,4 @@
-"""A centroidal plan in continuous time, with its limbs in Solo12's order.
+"""A centroidal plan in continuous time, with its limbs in the robot's order.
 
 The plan's integrator gives r[t+1] − 2 r[t] + r[t−1] = dt² (g + Σf[t] / m). So the forces of step t act
 for half a step either side of the time t·dt, and the momenta of index t hold at (t − ½)·dt. Read that way,
@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from solo12_sim.robot.model import MASS
+from solo12_sim.robot.description import Robot
 
 # After the plan's end, what momentum is left fades over this time, s.
 BRAKING = 0.25
@@ -43,6 +43,7 @@ class CentroidalTrajectory:
     `com` is (N+1, 3), `momenta` (N+1, 6) with the linear part first, and `force` (N, 4, 3).
     """
 
+    robot: Robot
     start: float
     dt: float
     com: np.ndarray
@@ -59,7 +60,7 @@ class CentroidalTrajectory:
     @cached_property
     def _momentum(self) -> BSpline:
         knots = self.start + self.dt * (np.arange(len(self.momenta)) - 0.5)
-        knots = np.append(knots, [self.end + BRAKING, self.end + 2 * BRAKING])
+        knots = np.append(knots, self.end + BRAKING * self.robot.tempo * np.array([1, 2]))
         return make_interp_spline(knots, np.vstack([self.momenta, np.zeros((2, 6))]), k=1)
 
     @cached_property
@@ -68,7 +69,9 @@ class CentroidalTrajectory:
 
     def com_at(self, times: np.ndarray) -> np.ndarray:
         """The centre of mass (n, 3)."""
-        return self.com[0] + (self._travel(times)[:, :3] - self.dt / 2 * self.momenta[0, :3]) / MASS
+        return (
+            self.com[0] + (self._travel(times)[:, :3] - self.dt / 2 * self.momenta[0, :3]) / self.robot.mass
+        )
 
     def momentum_at(self, times: np.ndarray) -> np.ndarray:
         """Linear and angular momentum (n, 6)."""
@@ -83,7 +86,9 @@ class CentroidalTrajectory:
         steps = np.maximum(np.floor((times - self.start) / self.dt + 0.5).astype(int), 0)
         force = self.force[np.minimum(steps, len(self.force) - 1)]
         after = steps >= len(self.force)
-        force[after] = (self._momentum(times[after], nu=1)[:, None, :3] + [0, 0, MASS * self.gravity]) / 4
+        force[after] = (
+            self._momentum(times[after], nu=1)[:, None, :3] + [0, 0, self.robot.mass * self.gravity]
+        ) / 4
         return force
 
     def stance_at(self, times: np.ndarray) -> np.ndarray:

@@ -6,24 +6,34 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter1d
 
 import centroidal
+from solo12_sim.base.options import TICK
 from solo12_sim.control.closed_loop import Replanning
 from solo12_sim.experiment import metrics
 from solo12_sim.experiment.rollout import Log
-from solo12_sim.robot import model as robot
+from solo12_sim.reference.whole_body import Reference
+from solo12_sim.robot.description import Robot
 
 PLANNED, MEASURED, ALERT = "#e8890c", "#1f62b0", "#d63031"
+# A contact force is shown as its mean over this many ticks, since an impact lasts one.
+FORCE_WINDOW = 10
 Spans = Sequence[tuple[float, float]]
 
 
-def momentum(log: Log, plan: centroidal.Plan, pushes: Spans) -> bytes:
+def momentum(robot: Robot, log: Log, plan: centroidal.Plan, pushes: Spans) -> bytes:
     """Centre of mass and both momenta, planned against simulated."""
     figure, axes = _grid(3, 3, pushes, log)
     columns = (
-        ("Centre of mass, m", plan.com, log.com, 0.02),
-        ("Linear momentum, kg·m/s", plan.linear_momentum, log.momentum[:, :3], 0.2),
-        ("Angular momentum, kg·m²/s", plan.angular_momentum, log.momentum[:, 3:], 0.02),
+        ("Centre of mass, m", plan.com, log.com, 0.02 * robot.size),
+        ("Linear momentum, kg·m/s", plan.linear_momentum, log.momentum[:, :3], 0.2 * robot.mass_ratio),
+        (
+            "Angular momentum, kg·m²/s",
+            plan.angular_momentum,
+            log.momentum[:, 3:],
+            0.02 * robot.mass_ratio * robot.size,
+        ),
     )
     for column, (title, planned, measured, least_span) in enumerate(columns):
         axes[0, column].set_title(title)
@@ -52,16 +62,83 @@ def errors(log: Log, plan: centroidal.Plan, pushes: Spans) -> bytes:
     return _png(figure)
 
 
-def torques(log: Log, pushes: Spans) -> bytes:
-    """Each leg's applied torques, with the motors' limit."""
-    figure, axes = _grid(2, 2, pushes, log)
-    for leg, panel in enumerate(axes.flat):
-        names = ("hip abduction", "hip flexion", "knee")
-        panel.plot(log.time, log.torque[:, 3 * leg : 3 * leg + 3], linewidth=0.9, label=names)
-        for sign, label in ((1, "limit"), (-1, None)):
-            panel.axhline(sign * robot.MAX_TORQUE, color=ALERT, linewidth=0.8, linestyle=":", label=label)
-        panel.set_title(f"{robot.LEGS[leg]}, N·m")
+def gait(reference: Reference, log: Log, pushes: Spans) -> bytes:
+    """When each foot was to be down, and when it was."""
+    figure, axes = _grid(1, 1, pushes, log)
+    panel, robot = axes[0, 0], reference.robot
+    planned = reference.trajectory.stance_at(log.time) >= 0
+    for row, leg in enumerate(_legs(robot)):
+        for down, offset, colour, label in (
+            (planned, -0.36, PLANNED, "planned"),
+            (log.feet_down, 0.02, MEASURED, "simulated"),
+        ):
+            edges = TICK * np.flatnonzero(np.diff(down[:, leg], prepend=False, append=False)).reshape(-1, 2)
+            bars = [(start, end - start) for start, end in edges]
+            panel.broken_barh(
+                bars, (row + offset, 0.34), color=colour, linewidth=0, label=None if row else label
+            )
+    panel.set_yticks(range(4), sorted(robot.leg_names))
+    panel.set_ylim(3.6, -0.6)
+    panel.grid(visible=False, axis="y")
+    return _png(figure, panel)
+
+
+def foot_forces(reference: Reference, log: Log, pushes: Spans) -> bytes:
+    """The ground's force on each foot, planned against simulated."""
+    figure, axes = _grid(4, 3, pushes, log, share_y="col")
+    robot = reference.robot
+    down = reference.planned.stance_at(log.time) >= 0
+    planned = reference.planned.force_at(log.time) * down[..., None]
+    simulated = uniform_filter1d(log.foot_force, FORCE_WINDOW, axis=0, mode="nearest")
+    for row, leg in enumerate(_legs(robot)):
+        axes[row, 0].set_ylabel(robot.leg_names[leg], rotation=0, labelpad=12)
+        for axis, panel in enumerate(axes[row]):
+            panel.plot(log.time, simulated[:, leg, axis], color=MEASURED, linewidth=1.0, label="simulated")
+            panel.plot(
+                log.time, planned[:, leg, axis], color=PLANNED, linewidth=1.0, linestyle="--", label="planned"
+            )
+    for name, panel in zip("xyz", axes[0], strict=True):
+        panel.set_title(f"Force along {name}, N")
+        _widen(panel, 4 * robot.mass_ratio)
     return _png(figure, axes[0, 0])
+
+
+def joints(robot: Robot, log: Log, pushes: Spans) -> bytes:
+    """The joints' angles, speeds and applied torques, with their limits."""
+    figure, axes = _grid(3, 3, pushes, log)
+    limits = robot.limits
+    columns = (
+        ("Angle, rad", log.q[:, 7:], np.array([limits.lower, limits.upper])),
+        ("Speed, rad/s", log.v[:, 6:], np.outer([-1, 1], limits.speed)),
+        ("Torque, N·m", log.torque, np.outer([-1, 1], limits.torque)),
+    )
+    for column, (title, values, bounds) in enumerate(columns):
+        axes[0, column].set_title(title)
+        for row, (panel, name) in enumerate(zip(axes[:, column], ("hip", "thigh", "knee"), strict=True)):
+            own = [3 * leg + row for leg in _legs(robot)]
+            panel.plot(log.time, values[:, own], linewidth=0.8, label=sorted(robot.leg_names))
+            _draw_limits(panel, np.unique(bounds[:, own]))
+            axes[row, 0].set_ylabel(name)
+    axes[0, 0].plot([], [], color=ALERT, linewidth=1.0, linestyle=":", label="limit")
+    return _png(figure, axes[0, 0])
+
+
+def _draw_limits(panel: Any, limits: np.ndarray) -> None:
+    """A limit that is so far off that it would flatten the curves is written, not drawn."""
+    low, high = panel.get_ylim()
+    limits = limits[np.isfinite(limits)]
+    near = np.abs(limits - (low + high) / 2) < max(5 * (high - low), 3.0)
+    for limit in limits[near]:
+        panel.axhline(limit, color=ALERT, linewidth=1.0, linestyle=":")
+    if not near.all():
+        text = "limits at " + ", ".join(f"{limit:.3g}" for limit in limits[~near])
+        panel.text(1, 0.98, text, transform=panel.transAxes, ha="right", va="top", color=ALERT, fontsize=8)
+        panel.margins(y=0.18)
+
+
+def _legs(robot: Robot) -> list[int]:
+    """The indices of FL, FR, HL and HR."""
+    return np.argsort(robot.leg_names).tolist()
 
 
 def replanning(log: Log, replans: Sequence[Replanning], period: float, pushes: Spans) -> bytes:
@@ -77,9 +154,11 @@ def replanning(log: Log, replans: Sequence[Replanning], period: float, pushes: S
     return _png(figure, panel)
 
 
-def _grid(rows: int, columns: int, pushes: Spans, log: Log) -> tuple[Figure, np.ndarray]:
+def _grid(
+    rows: int, columns: int, pushes: Spans, log: Log, share_y: Any = False
+) -> tuple[Figure, np.ndarray]:
     figure = Figure(figsize=(10.5, 1.0 + 1.7 * rows), layout="constrained")
-    axes = figure.subplots(rows, columns, sharex=True, squeeze=False)
+    axes = figure.subplots(rows, columns, sharex=True, sharey=share_y, squeeze=False)
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(alpha=0.25)

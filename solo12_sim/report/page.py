@@ -6,26 +6,29 @@ from typing import Any
 
 import jinja2
 
-import centroidal
 from solo12_sim.control.closed_loop import Replanning
 from solo12_sim.experiment.rollout import Log
-from solo12_sim.report import figures
+from solo12_sim.reference.whole_body import Reference
+from solo12_sim.report import figures, viewer
 
 
 def render(
     verdict: str,
     metrics: dict[str, Any],
-    plan: centroidal.Plan,
+    reference: Reference,
     log: Log,
     replans: Sequence[Replanning],
     animation: bytes | None,
 ) -> str:
     """The page's HTML. `animation` is a WebP image."""
     pushes = [(push["time"], push["time"] + push["duration"]) for push in metrics["pushes"]]
+    robot, plan = reference.robot, reference.plan
     images = {
-        "momentum": figures.momentum(log, plan, pushes),
+        "gait": figures.gait(reference, log, pushes),
+        "forces": figures.foot_forces(reference, log, pushes),
+        "momentum": figures.momentum(robot, log, plan, pushes),
         "errors": figures.errors(log, plan, pushes),
-        "torques": figures.torques(log, pushes),
+        "joints": figures.joints(robot, log, pushes),
         "animation": animation,
     }
     if metrics["replanning"]:
@@ -40,6 +43,8 @@ def render(
         verdict=verdict,
         m=metrics,
         plan=plan,
+        robot=robot.title,
+        scene=viewer.scene(reference, log),
         failed=[replan for replan in replans if not replan.ok],
         images={name: b64encode(image).decode() for name, image in images.items() if image},
     )

@@ -12,12 +12,15 @@ import numpy as np
 from PIL import Image
 
 import centroidal
-from solo12_sim.base.options import FILES, Progress, Push, check_range
+from solo12_sim.base.files import write_together
+from solo12_sim.base.options import FILES, TICK, Progress, Push, check_range
 from solo12_sim.control.closed_loop import Replanning
-from solo12_sim.experiment.metrics import Failure
 from solo12_sim.experiment.rollout import Log
-from solo12_sim.report import camera
-from solo12_sim.world.ground import Ground
+from solo12_sim.experiment.verdict import Failure
+from solo12_sim.feasibility.findings import Finding, summary
+from solo12_sim.reference.whole_body import Reference
+from solo12_sim.report import camera, table
+from solo12_sim.robot.description import Robot
 
 FRAME_RATE = 20
 # A long motion is shown at fewer frames a second, and below the lowest rate it is sped up.
@@ -30,38 +33,56 @@ class Run:
 
     Attributes:
         plan: the plan that was tracked.
-        log: the simulated `time` (T,), `q` (T, 19), `v` (T, 18), `torque` (T, 12), `com` and `momentum`.
-        metrics: the contents of `metrics.json`.
+        log: every millisecond, the simulated `time` (T,), `q` (T, 19), `v` (T, 18), `torque` (T, 12), `com`
+            (T, 3), `momentum` (T, 6) and `foot_force` (T, 4, 3), with joints and legs in Pinocchio's order.
+        metrics: the contents of `metrics.json`, in SI units. `com_rmse` and `com_max_error` are distances
+            from the plan. `orientation_rmse` is roll, pitch and yaw against the whole-body motion, and
+            `orientation_range` their least and greatest. `peak_torque_share` and `peak_speed_share` are
+            shares of a joint's limit, and `clipped_fraction` is the share of ticks with a torque at its
+            limit. `other_contact_ticks` and `other_contact_links` count what touched the ground besides feet.
+            `eased` says whether the plan was fitted to the motors, and `estimated_load` is the controller's
+            last estimate. `standing` is None unless the plan ends on four feet, and `replanning` is None in
+            open loop. The other keys repeat the verdict and the options.
         failure: None, or its `kind`, `time` and `cause`.
+        findings: what `check` says of the same motion.
+        robot: the robot that was simulated.
     """
 
     plan: centroidal.Plan = field(repr=False)
     log: Log = field(repr=False)
     metrics: dict[str, Any]
     failure: Failure | None
+    findings: tuple[Finding, ...] = field(repr=False)
+    robot: Robot = field(repr=False)
+    _reference: Reference = field(repr=False)
     _pushes: tuple[Push, ...] = field(repr=False)
     _replans: tuple[Replanning, ...] = field(repr=False)
-    _ground: Ground = field(repr=False)
 
     @property
     def ok(self) -> bool:
-        """Whether the robot stayed up, kept to the plan, and stood at the end."""
+        """Whether the robot stayed up, kept to the plan without hitting itself, and stood at the end."""
         return self.failure is None
 
     def __str__(self) -> str:
+        found = f"\nThe motion asks for more than the robot can do:\n{summary(self.findings)}"
+        return self._verdict() + (found if self.findings else "")
+
+    def _verdict(self) -> str:
         if self.failure is not None:
             return f"{self.failure}."
         roll, pitch, yaw = (1e3 * error for error in self.metrics["orientation_rmse"])
         deed = "recovered from the push" if self._pushes else "tracked the plan"
         grazed = ", ".join(self.metrics["other_contact_links"])
         return (
-            f"Solo12 {deed}: centre-of-mass RMSE {1e3 * self.metrics['com_rmse']:.1f} mm; "
+            f"{self.robot.title} {deed}: centre-of-mass RMSE {1e3 * self.metrics['com_rmse']:.1f} mm; "
             f"roll, pitch and yaw RMSE {roll:.1f}, {pitch:.1f} and {yaw:.1f} mrad."
         ) + (f" It touched the ground with {grazed}." if grazed else "")
 
     def frames(self, times: Iterable[float], size: tuple[int, int] = (480, 320)) -> list[Image.Image]:
         """Pictures of the simulated robot at these times, s. `size` is the width and height in pixels."""
-        return list(camera.photograph(self.log, self._ground, self._pushes, list(times), size))
+        return list(
+            camera.photograph(self.robot, self.log, self._reference.ground, self._pushes, list(times), size)
+        )
 
     def filmstrip(self, count: int = 4, size: tuple[int, int] = (300, 220)) -> Image.Image:
         """`count` frames from the start to the end, side by side. A notebook shows it as it is."""
@@ -73,6 +94,28 @@ class Run:
         """The run as an animated WebP image."""
         return self._animation(size, lambda stage, done: None)
 
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        rate: float = 100.0,
+        velocities: bool = False,
+        torques: bool = False,
+        contacts: bool = False,
+    ) -> Path:
+        """Write the simulated motion as CSV, with the columns and options of `solo12_sim.export`."""
+        log, times = self.log, table.sample_times(self.log.time[-1], rate)
+        ticks = np.minimum(np.round(times / TICK).astype(int), len(log.time) - 1)
+        return table.write_csv(
+            path,
+            self.robot,
+            log.time[ticks],
+            log.q[ticks],
+            log.v[ticks] if velocities else None,
+            log.torque[ticks] if torques else None,
+            (log.feet_down[ticks], log.foot_force[ticks]) if contacts else None,
+        )
+
     def save(
         self,
         folder: str | os.PathLike[str],
@@ -80,28 +123,36 @@ class Run:
         animation: bool = True,
         progress: Progress | None = None,
     ) -> Path:
-        """Write `plan.npz`, `log.npz`, `metrics.json` and `report.html`, and return the report's path."""
+        """Write `plan.npz`, `log.npz`, `metrics.json` and `report.html`, and return the report's path.
+
+        If that fails, the folder's earlier run is left whole. `log.npz` has `time`, `q`, `v` and `torque` as
+        Pinocchio's model of the URDF has them: with any locked joints, and two entries for a continuous one.
+        """
         from solo12_sim.report import page  # matplotlib is slow to import, and only the report needs it
 
         tell = progress or (lambda stage, done: None)
         movie = self._animation((480, 320), tell) if animation else None
         tell("report", 0.0)
-        # All that is slow comes before the first write, so that an interrupt leaves an earlier run whole.
-        text = page.render(str(self), self.metrics, self.plan, self.log, self._replans, movie)
+        text = page.render(self._verdict(), self.metrics, self._reference, self.log, self._replans, movie)
+        q, v, torque = self.robot.urdf.expand(self.log.q, self.log.v, self.log.torque)
         plan, log, metrics, html = (Path(folder) / name for name in FILES)
-        self.plan.save(plan)
-        with centroidal.atomic_write(log) as stream:
-            np.savez(stream, **{key: getattr(self.log, key) for key in ("time", "q", "v", "torque")})
-        for path, content in ((metrics, json.dumps(self.metrics, indent=2) + "\n"), (html, text)):
-            with centroidal.atomic_write(path) as stream:
-                stream.write(content.encode())
+        write_together(
+            {
+                plan: self.plan.save,
+                log: lambda draft: np.savez(draft, time=self.log.time, q=q, v=v, torque=torque),
+                metrics: lambda draft: draft.write_text(json.dumps(self.metrics, indent=2) + "\n"),
+                html: lambda draft: draft.write_text(text, encoding="utf-8"),
+            }
+        )
         return html
 
     def _animation(self, size: tuple[int, int], progress: Progress) -> bytes:
         end = self.log.time[-1]
         times = np.linspace(0.0, end, min(max(round(end * FRAME_RATE), 1), MAX_FRAMES) + 1)
         frames = []
-        for frame in camera.photograph(self.log, self._ground, self._pushes, times.tolist(), size):
+        for frame in camera.photograph(
+            self.robot, self.log, self._reference.ground, self._pushes, times.tolist(), size
+        ):
             frames.append(frame)
             progress("animation", len(frames) / len(times))
         pause = round(1e3 * min(max(times[1], 0.02), 1 / LOWEST_FRAME_RATE))

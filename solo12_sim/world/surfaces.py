@@ -13,8 +13,11 @@ ON_SURFACE = 1e-3
 _SQUARE = PAD * np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 
 
-def build_ground(plan: centroidal.Plan, *, whole_regions: bool = False) -> Ground:
-    """Pads lie under the planned footholds or, if footholds may yet move, under their `whole_regions`."""
+def build_ground(plan: centroidal.Plan, size: float = 1.0, *, whole_regions: bool = False) -> Ground:
+    """Pads lie under the planned footholds or, if footholds may yet move, under their `whole_regions`.
+
+    `size` is the robot's, which scales them.
+    """
     scenario = plan.scenario
 
     def friction(item: centroidal.Patch | centroidal.Contact) -> float:
@@ -27,7 +30,10 @@ def build_ground(plan: centroidal.Plan, *, whole_regions: bool = False) -> Groun
         if scenario.step_at(contact.start) < scenario.steps
         and not any(block.clearance(np.array(contact.position)) < ON_SURFACE for block in blocks)
     ]
-    pads = [Prism(_pad(plan, c, whole_regions), c.frame[:, 2], PAD_THICKNESS, friction(c)) for c in loose]
+    pads = [
+        Prism(_pad(plan, c, size, whole_regions), c.frame[:, 2], size * PAD_THICKNESS, friction(c))
+        for c in loose
+    ]
     if not blocks and not pads:
         return Ground(scenario.initial.com[2] - 1.0, scenario.friction)
     # Level pads at the very bottom merge into the floor. Otherwise the floor lies below everything.
@@ -40,9 +46,9 @@ def build_ground(plan: centroidal.Plan, *, whole_regions: bool = False) -> Groun
     return Ground(lowest, max(pad.friction for pad in merged), tuple(blocks + raised))
 
 
-def _pad(plan: centroidal.Plan, contact: centroidal.Contact, whole_region: bool) -> np.ndarray:
+def _pad(plan: centroidal.Plan, contact: centroidal.Contact, size: float, whole_region: bool) -> np.ndarray:
     if whole_region and contact.region is not None:
-        outline = (np.array(contact.region)[:, None] + _SQUARE).reshape(-1, 2)
+        outline = (np.array(contact.region)[:, None] + size * _SQUARE).reshape(-1, 2)
         return contact.position + outline[ConvexHull(outline).vertices] @ contact.frame[:, :2].T
     foothold = plan.position[plan.scenario.step_at(contact.start), plan.effectors.index(contact.effector)]
-    return foothold + _SQUARE @ contact.frame[:, :2].T
+    return foothold + size * _SQUARE @ contact.frame[:, :2].T

@@ -25,9 +25,13 @@ def in_a_folder_with_a_plan(standing_plan, tmp_path, monkeypatch):
 
 
 def track(*arguments):
+    return command("track", *arguments)
+
+
+def command(*arguments):
     with redirect_stdout(io.StringIO()) as stdout, redirect_stderr(io.StringIO()) as stderr:
         try:
-            status = main(["track", *arguments])
+            status = main(arguments)
         except SystemExit as stop:
             status = stop.code
     return SimpleNamespace(exit_code=status, stdout=stdout.getvalue(), stderr=stderr.getvalue())
@@ -52,9 +56,9 @@ def test_it_writes_the_four_files_and_a_self_contained_report(standing_plan, tmp
     assert "Push at 0.1 s" in page
     assert "replans, of which 0 failed" in page
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert len(sources) == 5
+    assert len(sources) == 8
     assert all(source.startswith("data:image/") for source in sources)
-    movie = Image.open(io.BytesIO(base64.b64decode(sources[0].split(",")[1])))
+    movie = Image.open(io.BytesIO(base64.b64decode(sources[1].split(",")[1])))
     assert movie.n_frames > 5
     red, _, blue = np.asarray(movie.convert("RGB"), int).T
     assert 0.005 < (blue > red + 60).mean() < 0.2, "the robot's blue body is in the picture"
@@ -94,6 +98,12 @@ def test_no_feasible_plan_exits_with_1_and_says_why(standing_plan, tmp_path):
         ("stand.npz --delay 2", "from 0 to 0.1 s"),
         ("stand.npz --mass-scale 0", "mass scale"),
         ("stand.npz --mpc --weight-only", "cannot be combined"),
+        ("stand.npz --robot go1", "Go1 has 13.1"),
+        ("trot --robot go3", "did you mean go"),
+        ("trot --robot missing.urdf", "missing.urdf: there is no such file"),
+        ("stand.npz --seed -1", "the seed"),
+        ("stand.npz --payload -1", "the payload"),
+        ("stand.npz --engine mujoco --gui", "PyBullet's"),
         ("stand.npz -o stand.npz/run", "not a folder"),
     ],
 )
@@ -101,6 +111,57 @@ def test_bad_input_exits_with_2(arguments, words):
     result = track(*arguments.split())
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+@pytest.mark.parametrize("name", ["track", "check"])
+def test_a_malformed_urdf_exits_with_2(name, toy_urdf, tmp_path):
+    (tmp_path / "cut.urdf").write_text(toy_urdf[:900])
+    result = command(name, "trot", "--robot", "cut.urdf")
+    assert result.exit_code == 2
+    assert re.search(r"cut.urdf: this is not valid XML: .*line \d", result.stderr)
+
+
+def test_check_exits_with_0_or_with_1_and_advice(tmp_path):
+    assert command("check", "stand.npz").exit_code == 0
+    (tmp_path / "low.yaml").write_text(
+        "robot: solo12\nmotion: {gait: stand, duration: 0.3, com_height: 0.05}"
+    )
+    result = command("check", "low.yaml")
+    assert result.exit_code == 1
+    assert re.search(
+        r"at 0\.00 s, FL_KFE would have to turn to -2\.9\d rad, .* past its limit of -2.80", result.stderr
+    )
+    assert "Bring com_height" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "arguments", "words"),
+    [
+        ("robot: go1", [], "Go1 can"),
+        ("robot: toy.urdf", [], "toy can"),
+        ("", ["--robot", "go2"], "Go2 can"),
+        ("robot: solo12", ["--robot", "go2"], "written for solo12, and planned for Go2"),
+    ],
+)
+def test_a_scenario_file_gets_its_robot_from_a_name_a_urdf_or_the_flag(
+    line, arguments, words, toy_urdf, tmp_path
+):
+    (folder := tmp_path / "mine").mkdir()
+    (folder / "toy.urdf").write_text(toy_urdf)
+    (folder / "stand.yaml").write_text(f"{line}\nmotion: {{gait: stand, duration: 0.2}}")
+    result = command("check", "mine/stand.yaml", *arguments)
+    assert result.exit_code == 0
+    assert words in result.stdout + result.stderr
+
+
+def test_export_writes_the_columns_asked_for(tmp_path):
+    assert command("export", "stand.npz", "-o", "out/stand.csv", "--rate", "20", "--contacts").exit_code == 0
+    table = np.genfromtxt(tmp_path / "out" / "stand.csv", delimiter=",", names=True)
+    assert table["time"] == pytest.approx(np.arange(11) / 20)
+    assert table["HR_contact"].all()
+    assert "FL_HAA_torque" not in table.dtype.names
+    assert "this is the input" in command("export", "stand.npz", "-o", "stand.npz").stderr
+    assert "from 1 to 1000 Hz" in command("export", "stand.npz", "-o", "x.csv", "--rate", "0").stderr
 
 
 def test_the_input_is_not_overwritten(standing_plan):
@@ -130,6 +191,15 @@ def test_help_has_an_example_and_imports_nothing_heavy(arguments):
     result = without(["numpy", "pydantic", "rich", "cvxpy", "pybullet", "pinocchio"], *arguments)
     assert result.returncode == 0
     assert "solo12-sim track trot -o" in result.stdout
+
+
+def test_without_mujoco_it_says_what_to_install():
+    assert 'pip install ".[mujoco]"' in without(["mujoco"], "track", "trot", "--engine", "mujoco").stderr
+
+
+def test_solo12s_scenarios_need_no_simulator():
+    code = "import sys; sys.modules['pinocchio'] = None; import solo12_sim; solo12_sim.scenario('jump')"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_without_the_extra_it_says_what_to_install():

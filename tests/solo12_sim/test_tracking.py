@@ -1,8 +1,9 @@
-"""The whole pipeline in PyBullet. Errors are worked out again from the log, to check the metrics."""
+"""The whole pipeline in the real engines. Errors are worked out again from the log, to check the metrics."""
 
 from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -10,7 +11,6 @@ import centroidal
 import solo12_sim
 from benchmarks import SCENARIOS
 from solo12_sim import Push
-from solo12_sim.robot import model as robot
 
 KINO_DYNAMIC_TROT = Path(__file__).parents[3] / "shared/kino_dynamic_opt/crocoddyl_ik/cfg_solo12_trot.yaml"
 
@@ -18,7 +18,9 @@ KINO_DYNAMIC_TROT = Path(__file__).parents[3] / "shared/kino_dynamic_opt/crocodd
 def com_rmse(run):
     plan, log = run.plan, run.log
     wanted = np.column_stack([np.interp(log.time, plan.time, axis) for axis in plan.com.T])
-    return np.sqrt(np.mean(np.sum((robot.centre_of_mass(log.q) - wanted) ** 2, axis=1)))
+    model, data = run.robot.model, run.robot.model.createData()
+    com = np.array([pin.centerOfMass(model, data, q, False).copy() for q in log.q])
+    return np.sqrt(np.mean(np.sum((com - wanted) ** 2, axis=1)))
 
 
 def angles(run):
@@ -30,8 +32,11 @@ def assert_tracked(run):
     assert run.metrics["com_rmse"] == pytest.approx(com_rmse(run))
     assert run.metrics["com_rmse"] <= 0.010
     assert max(run.metrics["orientation_rmse"]) <= 0.020
-    assert np.abs(run.log.torque).max() <= 2.7
-    assert (np.abs(run.log.torque).max(axis=1) == 2.7).mean() <= run.metrics["clipped_fraction"] <= 0.03
+    log, limits = run.log, run.robot.limits
+    assert (np.abs(log.torque) <= limits.torque).all()
+    assert (np.abs(log.v[:, 6:]) <= limits.speed).all()
+    assert (np.abs(log.torque) == limits.torque).any(axis=1).mean() <= run.metrics["clipped_fraction"] <= 0.03
+    assert not run.findings
     assert run.metrics["other_contact_ticks"] == 0
     assert run.metrics["standing"]
 
@@ -58,7 +63,7 @@ def test_a_motion_is_tracked_and_gets_there(plan_of, name, options, travel):
 def test_a_jump_flies_for_a_quarter_of_a_second(plan_of, name, turn):
     run = solo12_sim.track(plan_of(name))
     assert_tracked(run)
-    assert (~run.log.feet_down.any(axis=1)).sum() * robot.TICK == pytest.approx(0.25, abs=0.02)
+    assert (~run.log.feet_down.any(axis=1)).sum() * 1e-3 == pytest.approx(0.25, abs=0.02)
     assert angles(run)[-1, 2] == pytest.approx(turn, abs=0.8)
 
 
@@ -90,9 +95,64 @@ def test_the_shipped_bound_bears_a_wrong_mass_and_a_delay(options):
     assert run.ok, str(run)
 
 
-def test_a_heavier_robot_sags_by_its_extra_weight_over_the_stiffness(standing_plan):
-    run = solo12_sim.track(standing_plan, mass_scale=1.1)
-    assert standing_plan.com[-1, 2] - run.log.com[-1, 2] == pytest.approx(0.1 * 9.81 / 200, rel=0.3)
+@pytest.mark.parametrize("load", [{"mass_scale": 1.16}, {"payload": 0.4}])
+def test_an_unknown_load_is_estimated_and_carried(standing_plan, load):
+    run = solo12_sim.track(standing_plan, **load)
+    # Mass that is added low in the legs loads the motors less than mass on the back.
+    assert run.metrics["estimated_load"] == pytest.approx(0.4, rel=0.1 if "payload" in load else 0.2)
+    sag_without_the_estimate = 0.16 * 9.81 / 200
+    assert abs(standing_plan.com[-1, 2] - run.log.com[-1, 2]) < 0.4 * sag_without_the_estimate
+
+
+def test_the_trot_stands_a_delay_of_10_ms(plan_of):
+    assert_tracked(solo12_sim.track(plan_of("trot"), delay=0.01))
+
+
+def test_a_delay_too_long_to_predict_over_is_a_failure_and_no_error(plan_of):
+    assert not solo12_sim.track(plan_of("jump"), delay=0.1, realistic=True).ok
+
+
+def test_a_realistic_run_follows_from_its_seed(standing_plan):
+    first, again, other = (solo12_sim.track(standing_plan, realistic=True, seed=seed) for seed in (1, 1, 2))
+    assert np.array_equal(first.log.torque, again.log.torque)
+    assert not np.allclose(first.log.torque, other.log.torque, atol=0.01)
+    assert (first.metrics["delay"], first.metrics["payload"]) == pytest.approx((0.002, 0.2))
+    assert first.log.foot_force[200:, :, 2].sum(axis=1).mean() == pytest.approx(2.7 * 9.81, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("robot", "name", "options"),
+    [
+        ("solo12", "jump_turn", {"engine": "mujoco", "realistic": True}),
+        ("go1", "jump_forward", {}),
+        ("go2", "trot", {"engine": "mujoco"}),
+        ("anymal_c", "jump_forward", {}),
+    ],
+)
+def test_other_robots_and_engines(plan_of, robot, name, options):
+    if options:
+        pytest.importorskip("mujoco")
+    run = solo12_sim.track(plan_of(name, robot=robot), **options)
+    assert run.robot.name == robot, "a plan names its robot"
+    assert_tracked(run)
+
+
+def test_a_quadruped_needs_only_its_urdf(toy_urdf, between_stands, tmp_path):
+    (path := tmp_path / "toy.urdf").write_text(toy_urdf)
+    run = solo12_sim.track(
+        between_stands({"gait": "trot", "duration": 1.2, "distance": 0.3}, path), robot=path, mpc=True
+    )
+    assert_tracked(run)
+    assert run.log.q[-1, 0] - run.log.q[0, 0] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_motor_does_not_drive_a_joint_past_its_speed(plan_of, tmp_path):
+    (path := tmp_path / "slow.yaml").write_text("base: solo12\nmax_speed: 6")
+    run = solo12_sim.track(plan_of("jump"), robot=path)
+    too_fast = np.abs(run.log.v[:, 6:]) > 6
+    assert too_fast.any()
+    assert (run.log.torque * run.log.v[:, 6:])[too_fast].max() <= 0
+    assert "speed" in {finding.kind for finding in run.findings}
 
 
 def test_a_delay_shifts_the_torques_answer_to_a_push(standing_plan):
@@ -123,7 +183,7 @@ def test_closed_loop_gives_the_same_run_twice(plan_of):
 
 
 def test_a_robot_that_strays_upright_has_failed(standing_plan):
-    run = solo12_sim.track(standing_plan, mass_scale=2.2)
+    run = solo12_sim.track(standing_plan, mass_scale=2.5)
     assert run.failure.kind == "strayed"
     assert "centre of mass" in run.failure.cause
     assert np.abs(angles(run)).max() < 5

@@ -1,0 +1,1 @@
+"""Whether the robot can do a motion, answered without simulating."""

@@ -1,0 +1,2 @@
+name: anymal_c
+urdf: package://example-robot-data/robots/anymal_c_simple_description/urdf/anymal.urdf

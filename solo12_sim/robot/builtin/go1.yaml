@@ -1,0 +1,2 @@
+name: go1
+urdf: package://example-robot-data/robots/go1_description/urdf/go1.urdf

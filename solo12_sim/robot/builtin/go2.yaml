@@ -1,0 +1,2 @@
+name: go2
+urdf: package://example-robot-data/robots/go2_description/urdf/go2.urdf

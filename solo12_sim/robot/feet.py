@@ -1,0 +1,84 @@
+"""Which shape of a leg is its foot, and the sphere that stands for it in the kinematics."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pinocchio as pin
+
+from solo12_sim.base.errors import RobotError, RobotWarning
+from solo12_sim.robot.shapes import Shape
+from solo12_sim.robot.urdf import Urdf
+
+# As shares of the shin's length: a foot is no longer than the first, and gets at least as far as the second.
+LONGEST, NEAREST = 0.45, 0.85
+# The radius of a foot that the URDF does not draw, as a share of the same.
+ASSUMED_RADIUS = 0.08
+# A foot rolls far about the knee's axis, and little across it, rad.
+_ROLLS = np.array(list(product(np.linspace(-1.1, 1.1, 12), (-0.1, 0.0, 0.1))))
+
+
+@dataclass(frozen=True, eq=False)
+class Foot:
+    """The `shape` that meets the ground, and its sole's `centre` (3,) in the shin's frame and `radius`."""
+
+    shape: Shape
+    centre: np.ndarray
+    radius: float
+
+
+def find_foot(urdf: Urdf, shapes: list[Shape], leg: int, named: list[str], radius: float | None) -> Foot:
+    """The small shape at the far end of the shin, or else a sphere put there.
+
+    `named` are the links that the user gave as feet, if any, and `radius` is the user's.
+    """
+    body = 3 * leg + 3
+    knee = urdf.model.names[body + 1]
+    links = {
+        frame.name: frame.placement.translation.copy()
+        for frame in urdf.model.frames
+        if frame.type == pin.BODY and frame.parentJoint == body + 1 and (not named or frame.name in named)
+    }
+    if not links:
+        raise RobotError(f"none of the links under 'feet' is beyond the joint {knee!r}")
+    own = [shape for shape in shapes if shape.link in links]
+    link = max(links, key=lambda name: float(np.linalg.norm(links[name])))
+    length = max([float(np.linalg.norm(links[link])), *map(_farthest, own)])
+    if length < 1e-3:
+        raise RobotError(f"the leg ends at the joint {knee!r}; add a foot, as a link on a fixed joint")
+    small = [
+        s for s in own if np.ptp(s.points, axis=0).max() < LONGEST * length < _farthest(s) * LONGEST / NEAREST
+    ]
+    if small:
+        shape = max(small, key=lambda shape: (shape.radius > 0, _farthest(shape)))
+        centre, fitted = (shape.points[0], shape.radius) if shape.radius else _sole(shape, urdf.axis(knee))
+        return Foot(shape, centre, radius or fitted)
+    drawn = np.linalg.norm(links[link]) < NEAREST * length
+    centre = _sole(max(own, key=_farthest), urdf.axis(knee))[0] if drawn else links[link]
+    # The sphere must cover the end of the shin, or that would meet the ground first.
+    tips = [s.points[(s.points - centre) @ centre >= -1e-6] - centre for s in shapes if s.body == body]
+    covering = max((np.linalg.norm(tip, axis=1).max(initial=0.0) for tip in tips), default=0.0)
+    if radius is None:
+        radius = round(max(ASSUMED_RADIUS * length, 1.15 * covering), 3)
+        note = f"{urdf.path.name}: the feet have no shape, so they are spheres of radius {radius:g} m"
+        warnings.warn(f"{note}; set foot_radius to change that", RobotWarning, 2)
+    return Foot(Shape(link, body, centre[None], radius), centre, radius)
+
+
+def _farthest(shape: Shape) -> float:
+    return float(np.linalg.norm(shape.points, axis=1).max() + shape.radius)
+
+
+def _sole(shape: Shape, axis: np.ndarray) -> tuple[np.ndarray, float]:
+    """The sphere whose support function is nearest the shape's, over the directions that face the ground."""
+    down = shape.points[np.linalg.norm(shape.points, axis=1) > 0.8 * _farthest(shape)].mean(axis=0)
+    down -= axis * (axis @ down)
+    down /= np.linalg.norm(down)
+    along, across = _ROLLS.T[..., None]
+    directions = np.cos(across) * (np.cos(along) * down + np.sin(along) * np.cross(axis, down))
+    directions += np.sin(across) * axis
+    fit = np.linalg.lstsq(np.column_stack([directions, np.ones(len(directions))]), shape.support(directions))[
+        0
+    ]
+    return fit[:3], max(float(fit[3]), 0.0)
