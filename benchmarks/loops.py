@@ -40,8 +40,8 @@ def _timed(kind: Callable[..., Any], steps: int) -> tuple[float, float]:
     began = time.process_time()
     model = spring(steps, bilinear=kind is bc.Problem)
     written = time.process_time()
-    problem = kind(*model)
     with warnings.catch_warnings(action="ignore"):  # CVXPY advises against the loop
+        problem = kind(*model)
         problem.solve()
     ended = time.process_time()
     if problem.status not in ("converged", "optimal"):

@@ -129,6 +129,7 @@ class Problem:
 
     def explain(self, solver: str | Solver | None = None) -> str:
         """What was rewritten, and each block's variables and its subproblem's size, class and solver."""
+        self._follow_parameter_signs()
         return explain(self._space, self._blocks, self._model, as_solver(solver))
 
     def solve(
@@ -217,7 +218,7 @@ class Problem:
         """Rewrite and compile again if a parameter has changed a sign that the rewrites rely on."""
         if (old := self._model).is_stale():
             self._model = biconvex_form(old.typed, old.variables, list(walk(old.typed)), self._given_blocks)
-            if not self._model.is_rewritten_like(old):
+            if old.provisional or self._model.provisional:
                 for compiled in ("_assembly", "_blocks", "_space", "_starts"):
                     self.__dict__.pop(compiled, None)
 

@@ -41,7 +41,7 @@ class Intervals:
     """
 
     def __init__(self, constraints: Iterable[cp.Constraint], present_signs: bool = False) -> None:
-        self._constraints, self._present_signs = constraints, present_signs
+        self._constraints, self.present_signs = constraints, present_signs
         self._known: dict[int, tuple[Any, Interval]] = {}
         self.implied: list[tuple[cp.Variable, Interval]] = []
         self.unsigned: list[cp.Parameter] = []
@@ -87,7 +87,7 @@ class Intervals:
     def _of_parameter(self, parameter: cp.Parameter) -> tuple[Any, Any]:
         if not (parameter.is_nonneg() or parameter.is_nonpos()):
             self.unsigned.append(parameter)
-            if self._present_signs and (value := leaf_value(parameter)) is not None:
+            if self.present_signs and (value := leaf_value(parameter)) is not None:
                 return np.where(value >= 0, 0.0, -np.inf), np.where(value >= 0, np.inf, 0.0)
         return -np.inf, np.inf
 

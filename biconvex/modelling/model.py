@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
 from biconvex.base.errors import NotBiconvexError
 from biconvex.modelling import partition, rules
@@ -34,6 +33,7 @@ class Model:
         interleaved: whether a variable is on both sides of a product, so that blocks should part its entries.
         implied: variables, with the flat bounds from simple constraints that the rewrites rely on.
         signs: parameters without a declared sign that bear on the rewrites, each with its `sign_pattern`.
+        provisional: whether the rewrites rely on those signs.
     """
 
     typed: tuple[Any, ...]
@@ -46,6 +46,7 @@ class Model:
     rewrites: tuple[Rewrite, ...] = ()
     implied: tuple[tuple[cp.Variable, Interval], ...] = ()
     signs: tuple[tuple[cp.Parameter, bytes | None], ...] = ()
+    provisional: bool = False
 
     @property
     def has_complex(self) -> bool:
@@ -55,12 +56,6 @@ class Model:
     def is_stale(self) -> bool:
         """Whether a parameter has changed a sign that the rewrites may rely on."""
         return any(sign_pattern(parameter) != pattern for parameter, pattern in self.signs)
-
-    def is_rewritten_like(self, other: "Model") -> bool:
-        """Whether the two have the same rewrites and rely on the same bounds, and so compile alike."""
-        own, others = ([(id(each.term), each.how) for each in model.rewrites] for model in (self, other))
-        bounds = [[np.array(bound).tobytes() for _, bound in model.implied] for model in (self, other)]
-        return own == others and bounds[0] == bounds[1]
 
 
 def biconvex_form(
@@ -142,5 +137,6 @@ def _rewritten(model: Model, chosen: Rules) -> Model:
         nodes=tuple(walk(outcome)),
         rewrites=rewriter.rewrites,
         implied=tuple(rewriter.intervals.implied),
+        provisional=rewriter.intervals.present_signs,
         signs=tuple({id(each): (each, sign_pattern(each)) for each in watched}.values()),
     )

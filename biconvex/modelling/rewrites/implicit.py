@@ -24,7 +24,8 @@ class Implicit(Atom):
     """A function y of its arguments, which all have its shape, that is the root of `residual`.
 
     The equation is multilinear, so the DCP rules may treat y like a product: as affine, and monotone
-    where the signs say so.
+    where the signs say so. It is not called monotone in an argument on which it imposes a domain, since a
+    bound on that argument could be inside the domain while the argument is not.
     """
 
     def residual(self, y: cp.Expression, *args: cp.Expression) -> cp.Expression:
@@ -84,11 +85,11 @@ class Quotient(Implicit):
 
     def is_incr(self, idx: int) -> bool:
         sign = self._denominator_sign()
-        return sign > 0 if idx == 0 else sign != 0 and self.args[0].is_nonpos()
+        return sign > 0 if idx == 0 else sign != 0 and not self.imposed and self.args[0].is_nonpos()
 
     def is_decr(self, idx: int) -> bool:
         sign = self._denominator_sign()
-        return sign < 0 if idx == 0 else sign != 0 and self.args[0].is_nonneg()
+        return sign < 0 if idx == 0 else sign != 0 and not self.imposed and self.args[0].is_nonneg()
 
     def _domain(self) -> list[cp.Constraint]:
         return [self.args[1] >= 0] if self.imposed else []
@@ -120,7 +121,7 @@ class Root(Implicit):
         return True, False
 
     def is_incr(self, idx: int) -> bool:
-        return True
+        return not self.imposed
 
     def is_decr(self, idx: int) -> bool:
         return False

@@ -23,10 +23,13 @@ def squared_magnitude(term: cp.Expression) -> cp.Expression:
     return nonneg_wrap(AddExpression([cp.multiply(part, part) for part in parts]))
 
 
-def p_norm(node: Pnorm, intervals: Intervals) -> cp.Expression | None:
-    """‖x‖ = y with y² = Σ x² and y ≥ 0, and likewise for other even p."""
+def p_norm(node: Pnorm, intervals: Intervals) -> cp.Expression:
+    """‖x‖ = y with y² = Σ x² and y ≥ 0, and likewise for other even p. Any other p goes by its powers."""
     if node.original_p % 2 or node.original_p < 2:
-        return None
+        p, entries = float(node.original_p), node.args[0]
+        return cp.power(
+            cp.sum(cp.power(cp.abs(entries) if p > 1 else entries, p), keepdims=node.keepdims), 1 / p
+        )
     terms = whole_power(squared_magnitude(node.args[0]), int(node.original_p) // 2)
     return Root(cp.sum(terms, axis=node.axis, keepdims=node.keepdims), int(node.original_p), of_squares=True)
 

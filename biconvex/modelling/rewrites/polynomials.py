@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.prod import Prod
 
+from biconvex.base.arrays import entry_numbers, selection
 from biconvex.modelling.intervals import Intervals
 from biconvex.modelling.rewrites.implicit import Quotient
 from biconvex.modelling.rewrites.norms import squared_magnitude
@@ -32,6 +33,19 @@ def sum_of_squares(node: cp.quad_over_lin, intervals: Intervals) -> cp.Expressio
 def product_of_entries(node: Prod, intervals: Intervals) -> cp.Expression:
     """`cp.prod`, by multiplying the entries in pairs."""
     return in_pairs(node, cp.multiply)
+
+
+def running_product(node: cp.cumprod) -> cp.Expression:
+    """`cp.cumprod`, in the logarithmic number of rounds of a prefix scan (Hillis and Steele, 1986)."""
+    terms = node.args[0]
+    places = entry_numbers(terms.shape)
+    places = places.ravel() if node.axis is None else np.moveaxis(places, node.axis, 0)
+    picked = selection(places.ravel(order="F"), terms.size)
+    rows, reach = cp.reshape(picked @ cp.vec(terms, order="F"), (len(places), -1), order="F"), 1
+    while reach < rows.shape[0]:
+        rows, reach = cp.vstack([rows[:reach], cp.multiply(rows[reach:], rows[:-reach])]), 2 * reach
+    entries = cp.vec(rows, order="F")
+    return cp.reshape(entries if node.axis is None else picked.T @ entries, node.shape, order="F")
 
 
 def geometric_mean(node: cp.GeoMean, intervals: Intervals) -> cp.Expression | None:

@@ -79,7 +79,9 @@ class Rewriter:
         self, nodes: Sequence[Any], intervals: Intervals, rules: Rules, curvatures: Curvatures
     ) -> None:
         self.intervals, self._rules, self._curvature = intervals, rules, curvatures
-        self._expands = rules is RULES and any(map(powers.loses_negative_bases, nodes))
+        self._expands = rules is RULES and any(
+            isinstance(node, cp.cumprod) or powers.loses_negative_bases(node) for node in nodes
+        )
         self._typed = {id(node): node for node in nodes}  # also by the id of a term that stands for one
         # Each keeps its node, so that the id stays its own.
         self._expanded: dict[int, Any] = {}
@@ -94,7 +96,7 @@ class Rewriter:
 
     def __call__(self, statement: Any) -> Any:
         """The objective or constraint with every term fitted to its place."""
-        args = map(self._with_whole_powers, statement.args) if self._expands else statement.args
+        args = map(self._with_polynomials, statement.args) if self._expands else statement.args
         try:
             fitted = with_args(statement, list(map(self._fit, args, wanted_of(statement))))
         except Misfit as misfit:
@@ -105,13 +107,16 @@ class Rewriter:
             fitted.id = get_id()  # a deep copy takes constraints with one id for one constraint
         return fitted
 
-    def _with_whole_powers(self, node: Any) -> Any:
-        """Comes first, since CVXPY calls x³ nonnegative and convex, which is false of the polynomial."""
+    def _with_polynomials(self, node: Any) -> Any:
+        """Comes first, since the signs that CVXPY gives x³ and `cumprod` are false of the polynomials."""
         if id(node) not in self._expanded:
-            new = with_args(node, list(map(self._with_whole_powers, node.args)))
+            new = with_args(node, list(map(self._with_polynomials, node.args)))
             if powers.loses_negative_bases(new) and self.intervals.sign(new.args[0]) <= 0:
                 degree = int(new.p_used)
                 new = with_sign(whole_power(new.args[0], degree), degree % 2 == 0)
+                self._note(node, DESCRIPTIONS[cp.multiply])
+            elif isinstance(new, cp.cumprod):
+                new = polynomials.running_product(new)
                 self._note(node, DESCRIPTIONS[cp.multiply])
             self._expanded[id(node)], self._typed[id(new)] = new, node
         return self._expanded[id(node)]
@@ -139,6 +144,8 @@ class Rewriter:
                 kinds = self._new_atoms(replacement, node) | {object}
                 self.roots += Root in kinds
                 self._note(node, next(text for kind, text in DESCRIPTIONS.items() if kind in kinds))
+                if id(node) in self._typed:
+                    self._typed.setdefault(id(replacement), self._typed[id(node)])
         return self._replaced[id(node)][1]
 
     def _with_fitted_arguments(self, node: Any, wanted: Curvature) -> cp.Expression:
@@ -166,7 +173,7 @@ class Rewriter:
 
     def _for_want_of_a_sign(self, signed: Any, node: Any, index: int, wanted: Curvature) -> Misfit | None:
         unsigned = wanted is not AFFINE and _passed_on(signed, index, wanted) is AFFINE
-        if unsigned and isinstance(node, BinaryOperator):
+        if unsigned and (isinstance(node, BinaryOperator) or (isinstance(node, Quotient) and index == 0)):
             factor, found = node.args[1 - index], self._curvature(node.args[index])
             low, high = self.intervals(factor)
             sign = 1 if found is wanted else -1 if found is wanted.opposite else 0

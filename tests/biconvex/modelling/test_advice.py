@@ -90,6 +90,13 @@ def test_a_factor_is_given_the_sign_that_is_named(sense, attribute, value):
     assert optimum(cost(y), [value * y >= 0]) == value
 
 
+def test_a_denominator_is_given_a_sign():
+    x, y = V(bounds=[0, 1]), V()
+    cost = cp.Minimize(cp.exp(x) / y + y)
+    assert refusal(cost).startswith("`exp(x) / y` is neither") and "or bound `y`" in refusal(cost)
+    assert optimum(cost, [y >= 0]) == 2
+
+
 def test_a_parameter_is_given_a_sign():
     x, weight = V(bounds=[0, 1]), cp.Parameter()
     assert "declare `weight` with `nonneg=True`." in refusal(cp.Minimize(weight * cp.exp(x)))

@@ -1,5 +1,7 @@
 """On random expression trees, the rewrites keep the value and the feasible set. NumPy is the reference."""
 
+import os
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -41,11 +43,14 @@ OPERATIONS = [
     (lambda a, b: cp.sum_squares(a) - b, lambda a, b: a @ a - b),
     (lambda a, b: cp.quad_over_lin(a, positive(b[0])) + b, lambda a, b: a @ a / positive(b[0]) + b),
     (lambda a, b: cp.quad_form(a, INDEFINITE) + b, lambda a, b: a @ INDEFINITE @ a + b),
+    (lambda a, b: cp.norm(a, 3) - b, lambda a, b: np.linalg.norm(a, 3) - b),
+    (lambda a, b: cp.cumprod(a), lambda a, b: np.cumprod(a)),
+    (lambda a, b: cp.cumprod(cp.vstack([b, -positive(a)]), 1)[1], lambda a, b: np.cumprod(-positive(a))),
     (lambda a, b: cp.prod(a) + b, lambda a, b: a.prod() + b),
     (lambda a, b: cp.prod(cp.vstack([a, b, a]), axis=0), lambda a, b: a * b * a),
     (lambda a, b: cp.geo_mean(positive(a)) + b, lambda a, b: positive(a).prod() ** (1 / 3) + b),
 ]
-SEEDS = range(60)
+SEEDS = range(int(os.environ.get("REWRITE_SEEDS", 60)))
 
 
 class Model:
@@ -58,6 +63,7 @@ class Model:
         for leaf, ends in zip(self.leaves, [(-2, 2), (0.5, 2), (-2, -0.5)], strict=True):
             leaf.value = rng.uniform(*ends, 3)
         (cost, self.cost), (self.side, self.value) = self.tree(2), self.tree(int(rng.integers(1, 4)))
+        self.side += 0 * free + 0 * bounded  # a point is moved inside a constraint on one variable alone
         self.relation = int(rng.integers(3))
         self.bound = self.value + rng.choice([-0.5, 0.5], 3)
         constraint = [self.side == self.bound, self.side <= self.bound, self.side >= self.bound][
