@@ -45,7 +45,12 @@ def solve_batch(
     """Plan each scenario into `folder`/NAME.npz, list them in summary.csv, and return the entries in order.
 
     A bad scenario gets an entry that says why, and the batch goes on. Called again with the same folder, it
-    solves only what is missing or has changed.
+    solves only what is missing or has changed; an infeasible result is reused too, unless a time limit ended
+    it. The scenarios of a worker that dies are solved again by another, up to three times in all.
+
+    NAME is the file's stem, the mapping's key, or a `Scenario`'s name or position. Files with the same stem
+    are told apart by their folders, as in `a-trot` and `b-trot`. The summary has the columns name, status,
+    cost, violation, solve_time, message and plan.
 
     Args:
         scenarios: `Scenario`s, files, folders of files and shipped names; or a mapping of names to such.

@@ -2,6 +2,9 @@
 
 That package divides forces by the robot's weight, has no dt in its cost, and decides whether a contact is on
 by the time at the end of a step. Its first pass, the one translated here, tracks zero momentum.
+
+Its slots become limbs of the same names. `LinearCone` is our turned pyramid and any other cone the round one,
+its lengths are a Euclidean reach to the centre of pressure, and a contact of type 2 is a grasp.
 """
 
 import math

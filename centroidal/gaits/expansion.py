@@ -36,6 +36,10 @@ class _Given(Record):
 def build_scenario(**keys: Any) -> Scenario:
     """A scenario from the keys of a scenario file, shorthand or explicit.
 
+    A robot other than Solo12 stands at 0.6 of its reach (0.8 if that is Euclidean) less its hips' height,
+    unless `com_height` is given. The default `margin` scales with that height, but never past 0.05 m. The
+    default weights are `Weights.for_robot(robot)`, with 100 on orientation if the robot has an inertia.
+
     Example:
         build_scenario(robot="solo12", terrain=Stairs(height=0.05), motion=[Segment(gait="trot", ...)])
 

@@ -9,6 +9,7 @@ the minimum is taken along one axis at a time (Felzenszwalb and Huttenlocher, 20
 
 import math
 import time
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -107,9 +108,10 @@ class _Lattice:
         self._offsets = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).astype(np.float32)
         self._offset_cost = (self._offsets**2 @ OFFSET_WEIGHT).astype(np.float32)
         self._maps: dict[tuple[object, ...], DistanceMap] = {}
-        self.moves: list[np.ndarray] = []
+        self.moves: list[bytes] = []
         self._cost = np.full(self._offset_cost.shape, np.inf, np.float32)
         self._cost[counts] = 0
+        self._index = np.arange(self._cost.size, dtype=np.int32).reshape(self._cost.shape)
         # The height of each leg's latest foothold on the best way to each node, if the terrain has steps.
         self._heights: dict[int, np.ndarray] = {}
         if terrain.relief > LARGEST_RISE * legs.height:
@@ -117,7 +119,7 @@ class _Lattice:
 
     def advance(self, layer: Sequence[Stance], share: float) -> bool:
         """Place these feet, `share` of a cycle after the last. False, with no change, if no node will do."""
-        cost, parent = self._cost, np.arange(self._cost.size, dtype=np.int32).reshape(self._cost.shape)
+        cost, parent = self._cost, self._index
         for axis in range(3):
             most = max(1, round(share * LARGEST_CHANGE[axis] / SPACING[axis]))
             cost, parent = _relax(cost, parent, axis, most, CHANGE_WEIGHT[axis] * SPACING[axis] ** 2 / share)
@@ -133,7 +135,8 @@ class _Lattice:
         if np.isinf(cost).all():
             return False
         self._cost, self._heights = cost, heights
-        self.moves.append(parent)
+        # Neighbours mostly make the same move, so this takes a small share of the memory.
+        self.moves.append(zlib.compress((parent - self._index).tobytes(), 1))
         return True
 
     def arrive(self) -> bool:
@@ -148,8 +151,8 @@ class _Lattice:
         """(layers + 1, 3), in m and rad: the way to the cheapest node, or to the least offset."""
         score = self._cost if cheapest else np.where(np.isinf(self._cost), np.inf, self._offset_cost)
         nodes = [int(score.argmin())]
-        for parent in reversed(self.moves):
-            nodes.append(parent.flat[nodes[-1]])
+        for moves in reversed(self.moves):
+            nodes.append(nodes[-1] + int(np.frombuffer(zlib.decompress(moves), np.int32)[nodes[-1]]))
         return self._offsets.reshape(-1, 3)[nodes[::-1]] * [self._legs.height, self._legs.height, 1]
 
     def _ground(self, stance: Stance) -> tuple[np.ndarray, np.ndarray]:

@@ -54,14 +54,19 @@ class Phase(Record):
 class Segment(Record):
     """A stretch of one gait, or of `phases` that repeat until `duration` is over.
 
+    Every gait begins and ends with all legs down. Gaits tell left from right and front from hind by the hips,
+    so a trot on six legs is a tripod gait. A jump moves and turns only in the air. With both `distance` and
+    `velocity`, the distance gives the direction. A turn of more than 180° in a cycle, or 720° in one of a
+    jump or of phases, is refused as likely to be in degrees.
+
     Attributes:
         duration: s. May be left out for a jump, for phases, or with both `distance` and `velocity`.
         velocity, distance: m/s, or m in all: forwards, or (forwards, leftwards), along the robot's heading.
         turn_rate, turn: rad/s, or rad in all, anticlockwise from above.
-        period: of one cycle of the gait, s.
-        duty: the share of a cycle that each foot spends down.
+        period: of one cycle, s. For Solo12 it is 0.5, 0.2 a leg in a walk, and `flight` + 0.8 in a jump.
+        duty: the share of a cycle that each foot spends down: 0.6, or 1 − 0.8 / legs in a walk.
         flight: of each jump, s.
-        pitch: the amplitude with which the body rocks once a cycle, rad.
+        pitch: the amplitude with which the body rocks once a cycle, rad. It needs `robot.inertia`.
         spread: a factor on the footholds' distance from the body: one, or (lengthwise, sideways).
         com_height: of the centre of mass above the feet, m.
     """

@@ -67,9 +67,12 @@ class Planner:
     ) -> Plan:
         """Find a plan. Each call starts afresh, so equal calls give equal plans.
 
+        A failed solve returns a plan too, so check `plan.feasible`. "bcd" has no guarantee on this problem,
+        and can fail to find a plan where a biped's soles are at their limits.
+
         Args:
             method: "auto", "admm", or "bcd" for the paper's algorithm.
-            start: a plan of a similar scenario, with the same limbs, to start from.
+            start: a plan of a similar scenario with the same limbs. Its step, length and mass may differ.
             solver: as for `biconvex`, or "paper" for OSQP with the paper's settings.
             diagnose: if no plan is found, work out `plan.shortfalls`. That takes further solves.
             options: those of `biconvex.Problem.solve`, such as `time_limit`, `callback` and `verbose`.

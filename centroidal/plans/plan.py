@@ -19,7 +19,8 @@ class Shortfall:
             or "user" for a constraint that was added to the planner.
         effector: the limb, if the limit is one limb's.
         start, end: the span of the steps at fault, s.
-        amount: the most by which the limit is passed in that span, in `unit`.
+        amount: the most by which the limit is passed in that span, in `unit`. For friction it is the
+            sideways force beyond what friction gives. "dynamics" means that the solver stopped early.
     """
 
     constraint: str

@@ -48,7 +48,10 @@ class Waypoint(Record):
 
 
 class Contact(Record):
-    """A limb on a surface from `start` to `end`. `region` is in the contact frame `rpy`, about `position`."""
+    """A limb on a surface from `start` to `end`. `region` is in the contact frame `rpy`, about `position`.
+
+    With `grasp` there is no friction limit and the limb may pull, by up to `max_force` along each axis.
+    """
 
     effector: Name
     start: NonNegative

@@ -27,7 +27,11 @@ class Scenario(Record):
 
     With `weights` left out they are `Weights.for_robot(robot)`. With no waypoint that gives `com`, the
     reference stays at the initial centre of mass. The terrain is for simulators and plots: the planner knows
-    only the contacts.
+    only the contacts. A dictionary may stand for any part, and a fault raises `ScenarioError`.
+
+    With (u, v, w) a force in its contact's frame, `friction_cone` is |u|, |v| ≤ μw for "pyramid", which
+    allows √2 μw along its diagonals; |u| + |v| ≤ √2 μw for "turned_pyramid"; and √(u² + v²) ≤ μw for
+    "round". `min_height` and `min_com_height` hold at states 1…N, the latter over the lowest foothold.
     """
 
     version: Literal[1] = 1

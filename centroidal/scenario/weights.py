@@ -7,7 +7,17 @@ from centroidal.scenario.robot import Robot
 
 
 class Weights(Record):
-    """The weight of each squared error: one number, or one for each axis. Those left out are zero."""
+    """The weight of each squared error: one number, or one for each axis. Those left out are zero.
+
+    A state's weight is summed over states 1…N times dt, and its `final_` weight acts at state N with no dt. A
+    rate's cost is dt × ((x[t] − x[t−1]) / dt)², with no force in swing. `force_switch` is `force_rate` by
+    default, and also acts between step 0 and `initial.forces`. `stance` weighs (p − r) − (`position` −
+    reference r) in contact, which keeps the feet under a pushed body.
+
+    A weight on orientation adds the tilt e from the reference orientations Q as a state, which must stay
+    small: e[t+1] = e[t] + dt I⁻¹ k[t+1] − log(Q[t+1] Q[t]ᵀ), with the inertia I turned by Q[t+1]. Q itself
+    may turn by any angle, at less than half a turn in each step.
+    """
 
     com: Weight3 = ZERO
     linear_momentum: Weight3 = ZERO

@@ -66,6 +66,7 @@ class Flat(Record):
     type: Literal["flat"] = "flat"
 
     def patches(self, site: Site) -> list[Patch]:
+        """The terrain as patches that cover the site."""
         return [site.slab(site.x, (0.0, 0.0))]
 
 
@@ -99,6 +100,7 @@ class Stairs(Record):
         return self
 
     def patches(self, site: Site) -> list[Patch]:
+        """The terrain as patches that cover the site."""
         count, size = self._count, site.legs.size
         levels = list(accumulate(((self.height or (0.04 * size,)) * count)[:count]))
         start = site.start if self.start is None else self.start
@@ -122,6 +124,7 @@ class Slope(Record):
         return self
 
     def patches(self, site: Site) -> list[Patch]:
+        """The terrain as patches that cover the site."""
         start = site.start if self.start is None else self.start
         end = start + (self.length or max(site.x[1] - start, site.legs.size))
         top = (end - start) * math.tan(self.angle)
@@ -151,6 +154,7 @@ class Stones(Record):
         return self
 
     def patches(self, site: Site) -> list[Patch]:
+        """The terrain as patches that cover the site."""
         legs = site.legs
         size = self.size or max(min(0.16 * legs.size, legs.spacing), 0.08 * legs.size, 3 * legs.sole_radius)
         gap = size / 8 if self.gap is None else self.gap
