@@ -100,8 +100,8 @@ class Intervals:
             self.implied.append((variable, (low, high)))
         low, high = (each.reshape(variable.shape, order="F") for each in (low, high))
         if variable.bounds is not None:
-            least, most = (self(cp.Constant.cast_to_const(bound)) for bound in variable.bounds)
-            low, high = np.maximum(low, least[0]), np.minimum(high, most[1])
+            below, above = (self(cp.Constant.cast_to_const(bound)) for bound in variable.bounds)
+            low, high = np.maximum(low, below[0]), np.minimum(high, above[1])
         return low, high
 
     def _of_matrix_product(self, left: Any, right: Any) -> tuple[Any, Any]:

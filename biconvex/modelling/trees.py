@@ -91,7 +91,8 @@ def quote(term: object, limit: int = 160) -> str:
 
 def quote_in_error(term: object) -> str:
     """As `quote`, and a leaf with no name goes by the one that it has in the calling code."""
-    found, frame = {}, inspect.currentframe()
+    found: dict[int, str] = {}
+    frame = inspect.currentframe()
     while frame is not None:
         if frame.f_globals.get("__name__", "").partition(".")[0] != "biconvex":
             for name, value in list(frame.f_locals.items()):

@@ -40,7 +40,8 @@ class Lifted:
 
 def lift(model: Model) -> Lifted:
     """Lift a model that follows the rules."""
-    cost, factorisations = _to_minimise(model.rewritten[0]), ()
+    cost = _to_minimise(model.rewritten[0])
+    factorisations: tuple[Factorisation, ...] = ()
     if not model.rewrites and not model.interleaved and all(block.is_whole for block in model.blocks):
         cost, factorisations = set_apart(cost, model.typed[1:], model.blocks)
     implied = {id(variable): bounds for variable, bounds in model.implied}

@@ -135,7 +135,7 @@ def _sorted_cones(
     )
     owner = np.repeat(np.arange(len(requirements)), size // dim)
     alpha = np.zeros(len(owner))
-    for index in np.flatnonzero(kind == Kind.POW):
+    for index in np.flatnonzero(kind == Kind.POW).tolist():
         alpha[owner == index] = requirements[index].alpha
     first = first_rows[owner] + dim[owner] * ranges(np.zeros_like(size), size // dim)
     order = np.lexsort((dim[owner], kind[owner]))

@@ -58,7 +58,8 @@ class Linearised(Dcp2Cone):
             real = Complex2Real().canonicalize_tree(expression, {}, {})[0]
             expression = cp.Constant(np.zeros(expression.shape)) if real is None else real
             self._alive.append(expression)
-        self.quad_obj = expression.has_quadratic_term() if is_cost else self.quad_obj
+        if is_cost:
+            self.quad_obj = expression.has_quadratic_term()
         try:
             linear, constraints = self.canonicalize_tree(expression, is_cost, *self._caches)
         except ValueError as error:
