@@ -12,7 +12,8 @@ from biconvex.base.arrays import Array, joined, ranges, row_numbers, selection, 
 from biconvex.base.cones import Cones, Kind
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.lifting.symbols import Symbol
-from biconvex.compiler.matrices.stuffing import Linearised, Squares, leaves_of, matrix_of
+from biconvex.compiler.matrices.epigraphs import Linearised, Squares, variables_of
+from biconvex.compiler.matrices.linear import matrix_of
 from biconvex.compiler.requirements import Requirement, requirement
 
 
@@ -50,14 +51,14 @@ def canonicalise(
     expressions = [linearised(cost, is_cost=True)]
     expressions += [linearised(each) for each in (*(x.expression for x in requirements), *compound.values())]
     added = list(map(_added, linearised.constraints))
-    variables, fast = leaves_of([expressions[0], *(each.expression for each in added), *expressions[1:]])
+    variables = variables_of([expressions[0], *(each.expression for each in added), *expressions[1:]])
     own = [Coordinates(each) for each in variables if not isinstance(each, Symbol | Squares)]
     added += [_added(constraint) for each in own for constraint in each.constraints()]
     expressions += [each.expression for each in added]
 
     squares = [each for each in variables if isinstance(each, Squares)]
     columns = _Columns(symbols, own, squares)
-    rows = matrix_of(expressions, columns.offsets, columns.count, fast)
+    rows = matrix_of(expressions, columns.offsets, columns.count)
     P, q = columns.cost(rows[:1].toarray().ravel())
     rows = columns.in_z(rows)
     starts = np.cumsum([0, *(each.size for each in expressions)])
@@ -90,7 +91,7 @@ def _added(constraint: cp.Constraint) -> Requirement:
 
 
 class _Columns:
-    """The columns that the back end sees: z's up to the last symbol, CVXPY's variables, then `Squares`.
+    """The columns of the linear expressions: z's up to the last symbol, CVXPY's variables, then `Squares`.
 
     In z, a variable of CVXPY's has its `Coordinates`, which are fewer if it is symmetric.
     """

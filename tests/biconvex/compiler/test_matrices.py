@@ -5,8 +5,11 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import biconvex as bc
+from biconvex.base.arrays import flat
+from biconvex.compiler.matrices import linear
 
 V, squares = cp.Variable, cp.sum_squares
 FORM = np.diag([1.0, 2, 3]) + 0.5
@@ -74,3 +77,32 @@ def test_nothing_warns_and_no_warning_filter_is_touched(monkeypatch):
         finally:
             monkeypatch.undo()
     assert np.isfinite(result.value)
+
+
+RANDOM = np.random.default_rng(0)
+SPARSE = sp.random_array((4, 3), density=0.5, rng=RANDOM)
+LINEAR = [
+    lambda X, y: SPARSE @ X @ RANDOM.normal(size=(4, 2)) - 1,
+    lambda X, y: (X @ SPARSE.tocsc()).T[::-1, [2, 0]] + y,
+    lambda X, y: X.T @ np.arange(3) + np.arange(3) @ X + X[0] @ np.arange(4),
+    lambda X, y: X[:, 0] @ SPARSE.T - SPARSE @ X[:, 1],
+    lambda X, y: cp.multiply(SPARSE.T, X) / np.arange(1, 5) + cp.multiply(y, np.ones((3, 1))),
+    lambda X, y: cp.bmat([[X, np.ones((3, 0)), X[:, :1]], [np.ones((1, 4)), y]])[X.shape[0] - 1 :],
+    lambda X, y: cp.hstack([y, X[0], 2, cp.sum(X, axis=1), cp.vec(X, "C"), cp.sum(y)]),
+    lambda X, y: cp.sum(cp.stack([X, 2 * X, X - y], 1), axis=(0, 2), keepdims=True) + np.ones((2, 1, 2)),
+    lambda X, y: cp.transpose(cp.concatenate([X[None], -X[None]]), (2, 0, 1)) @ np.arange(6).reshape(3, 2),
+    lambda X, y: cp.vstack([cp.diag(X[:, 1:]), cp.upper_tri(X[:, :3]).flatten("F")]) + cp.trace(X[:, 1:]),
+    lambda X, y: cp.kron(np.arange(2)[None], X)[X.shape[0] // 2] + cp.convolve(np.arange(5), X[0]),
+    lambda X, y: cp.diff(X, 2, axis=1) + cp.mean(X[np.arange(12).reshape(3, 4) % 5 == 0]) * cp.exp(1),
+]
+
+
+@pytest.mark.parametrize("most_terms", [linear.MOST_TERMS, 0])
+@pytest.mark.parametrize("build", LINEAR)
+def test_the_matrix_of_a_linear_expression_gives_its_value(build, most_terms, monkeypatch):
+    monkeypatch.setattr(linear, "MOST_TERMS", most_terms)
+    X, y = V((3, 4), value=RANDOM.normal(size=(3, 4))), V(value=0.7)
+    expression = build(X, y)
+    matrix = linear.matrix_of([y, expression], {X.id: 1, y.id: 13}, 14)
+    expected = np.append(0.7, flat(expression.value))
+    assert matrix @ np.hstack([1, X.value.ravel("F"), 0.7]) == pytest.approx(expected)

@@ -1,7 +1,7 @@
-"""From convex expressions to cones and sparse matrices, with the parts of CVXPY that the job needs.
+"""From convex expressions to linear ones in cones, by CVXPY's canonicalisers.
 
 CVXPY's own chain of reductions copies and checks every tree several times, and warns about large ones. Here
-a linear term goes straight to the matrix back end, and only the others meet its canonicalisers.
+only the terms that are not linear meet it, once.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,9 +14,6 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.quad_form import SymbolicQuadForm
 from cvxpy.constraints import PowConeND
-from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
-from cvxpy.lin_ops.lin_op import CONSTANT_ID, LinOp
-from cvxpy.lin_ops.lin_utils import reshape
 from cvxpy.reductions.complex2real.complex2real import Complex2Real
 from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
@@ -127,45 +124,13 @@ def _with_squares(node: Any) -> Any:
     return Squares(node.shape, node.args[0], (out, matrix.row, matrix.col, matrix.data))
 
 
-def leaves_of(expressions: Sequence[cp.Expression]) -> tuple[list[cp.Variable], bool]:
-    """The variables in the order in which they appear, and whether the C++ back end can take the trees."""
-    seen, variables, supported, pending = set(), [], True, list(reversed(expressions))
+def variables_of(expressions: Sequence[cp.Expression]) -> list[cp.Variable]:
+    """In the order in which they appear, with those inside `Squares`."""
+    seen, variables, pending = set(), [], list(reversed(expressions))
     while pending:
         if id(node := pending.pop()) not in seen:
             seen.add(id(node))
-            supported = supported and len(node.shape) <= 2 and node._supports_cpp()
             if isinstance(node, cp.Variable):
                 variables.append(node)
             pending.extend([node.x] if isinstance(node, Squares) else reversed(node.args))
-    return variables, supported
-
-
-def matrix_of(
-    expressions: Sequence[cp.Expression], offsets: dict[int, int], width: int, fast: bool
-) -> sp.csr_array:
-    """The rows of linear expressions. Column 0 is the constant; `offsets` has each variable's, by its id."""
-    height = sum(expression.size for expression in expressions)
-    done: dict[int, LinOp] = {}
-    operators = [_operator(expression, done) for expression in expressions]
-    constant = {CONSTANT_ID: 1}, {CONSTANT_ID: 0}
-    # With no parameters, CVXPY's tensor is the matrix, flattened by columns, with the constant last.
-    tensor = get_problem_matrix(
-        operators, width, offsets, *constant, height, "CPP" if fast else "SCIPY"
-    ).tocoo()
-    column, row = np.divmod(tensor.row, height)
-    places = row.astype(np.int32), (column % width).astype(np.int32)
-    result = sp.csr_array((tensor.data.astype(float), places), shape=(height, width))
-    result.eliminate_zeros()
-    return result
-
-
-def _operator(node: Any, done: dict[int, LinOp]) -> LinOp:
-    """As `canonical_form`, whose `cp.diag` of a matrix is a column, and so is stacked in the wrong order."""
-    if id(node) not in done:
-        if not node.args or node.is_constant():
-            operator = node.canonical_form[0]
-        else:
-            args = [_operator(arg, done) for arg in node.args]
-            operator = node.graph_implementation(args, node.shape, node.get_data())[0]
-        done[id(node)] = operator if operator.shape == node.shape else reshape(operator, node.shape)
-    return done[id(node)]
+    return variables
