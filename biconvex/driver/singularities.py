@@ -1,5 +1,7 @@
 """Moving a start to where hidden quotients and roots are defined and smooth."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
@@ -9,6 +11,8 @@ from biconvex.compiler.dependence import dependants, inputs_of
 from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import Scope
 from biconvex.compiler.subproblem import Subproblem
+from biconvex.methods.run import Start
+from biconvex.methods.workspace import Workspace
 
 # How far an entry is moved off a singular point, relative to its size or 1. The tangent is steep nearer in.
 NUDGE, MOST_NUDGES = 1e-2, 8
@@ -17,23 +21,26 @@ MOVING = 1e-6
 
 
 def regular_start(
-    program: Program, everything: Scope, z: Array, unset: Array, seed: np.random.SeedSequence
+    space: Workspace, z: Array, unset: Array, seed: np.random.SeedSequence, earlier: Sequence[Start]
 ) -> Array:
     """The start z, or if it is singular a point near it, with the sign that each denominator is to keep.
 
     A denominator whose variables the user has set keeps its sign there. Any other is positive if the
-    linear constraints allow it, and else negative. `unset` are the columns that were drawn.
+    linear constraints allow it, and else negative. `unset` are the columns that were drawn. The
+    `earlier` starts of the same solve have settled the signs already.
     """
-    singular = program.singularities
+    program, singular = space.program, space.program.singularities
     if not (singular.denominators.shape[0] or len(singular.roots)):
         return z
+    if earlier and earlier[0].z[singular.sides].all():
+        z[singular.sides], unset = earlier[0].z[singular.sides], unset[:0]
     z = program.point(z).z
     if not (len(unset) and len(singular.sides)) and not _singular_columns(program, z).any():
         return z
     inputs = inputs_of(program)
     if len(singular.sides) or singular.exclude(z):
         drawn = dependants(inputs, marked(unset, program.width))[: program.width]
-        z = _inside_domains(program, everything, z, drawn, inputs)
+        z = _inside_domains(program, space.everything, z, drawn, inputs)
     rng = np.random.default_rng(seed.spawn(1)[0])
     for _ in range(MOST_NUDGES):
         if not (columns := _singular_columns(program, z)).any():

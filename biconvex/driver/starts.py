@@ -59,14 +59,14 @@ class Starts:
         )
         multiplied = self._multiplied
         kept = {} if multiplied <= self._given.keys() else self._given
-        starts = []
+        starts: list[Start] = []
         for number, sequence in enumerate(np.random.SeedSequence(seed or 0).spawn(count)):
             values = kept if number else known
             z = self._completed(blank, values, multiplied, number, sequence)
             drawn = bool(multiplied) and not multiplied & values.keys()
             unset = [columns for i, (_, columns) in enumerate(self._variables) if i not in values]
             if number or multipliers is None:
-                z = regular_start(self._space.program, self._space.everything, z, joined(unset), sequence)
+                z = regular_start(self._space, z, joined(unset), sequence, starts)
             partial = joined(unset) if values and unset else None
             starts.append(Start(z, None if number else multipliers, drawn, number, sequence, partial))
         return starts

@@ -101,6 +101,9 @@ def test_a_denominator_keeps_the_sign_of_the_start(side):
     best = max(np.roots([2, 6, 0, -1]).real)
     assert optimum(cost, callback=lambda step: seen.append(y.value * side)) == (best + 3) ** 2 + 1 / best
     assert min(seen) > 0
+    y.value = 0.3 * side
+    runs = bc.Problem(cost).solve(starts=6, seed=0, workers=1).runs
+    assert all(run.values[y.id] * side > 0 for run in runs)
 
 
 def test_denominators_with_no_start_take_the_sign_that_the_linear_constraints_allow():
