@@ -71,7 +71,7 @@ class Curvatures:
         if not node.args:
             return self._of_variables if isinstance(node, cp.Variable) else CONSTANT
         inner = [self(arg) for arg in node.args]
-        if all(each is CONSTANT for each in inner):
+        if all(each is CONSTANT for each in inner) or 0 in node.shape:
             return CONSTANT
         result = self.of_atom(node)
         for index, each in enumerate(inner):

@@ -61,7 +61,8 @@ def extremum(node: cp.maximum | cp.minimum, intervals: Intervals) -> cp.Expressi
     """max(a, b) = (a + b + |a − b|) / 2, and likewise the minimum."""
     first, *rest = node.args
     second = rest[0] if len(rest) == 1 else type(node)(*rest)
-    distance = cp.abs(first - second)
+    is_zero = isinstance(second, cp.Constant) and second.is_zero()
+    distance = cp.abs(first if is_zero and first.shape == node.shape else first - second)
     return (first + second + (distance if isinstance(node, cp.maximum) else -distance)) / 2
 
 

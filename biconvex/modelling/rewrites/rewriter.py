@@ -1,6 +1,7 @@
 """Applies the rules from the top of each tree down, to the terms whose curvature does not fit their place."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import cvxpy as cp
 from cvxpy.atoms.affine.binary_operators import BinaryOperator, DivExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.lin_ops.lin_utils import get_id
+from cvxpy.reductions.subexpr_cache import StructuralKeyCache, UncacheableError, expr_key
 
 from biconvex.modelling.curvature import AFFINE, Curvature, Curvatures, wanted_of
 from biconvex.modelling.intervals import Intervals
@@ -87,6 +89,8 @@ class Rewriter:
         self._expanded: dict[int, Any] = {}
         self._fitted: dict[tuple[int, Curvature], tuple[Any, cp.Expression]] = {}
         self._replaced: dict[int, tuple[Any, cp.Expression | None]] = {}
+        self._norms: dict[Any, Any] = {}
+        self._keys = StructuralKeyCache()
         self._notes: dict[tuple[int, str], Rewrite] = {}
         self.roots = 0
 
@@ -136,6 +140,10 @@ class Rewriter:
         return self._fitted[id(node), wanted][1]
 
     def _replacement(self, node: Any) -> cp.Expression | None:
+        if isinstance(node, cp.abs | cp.Pnorm):
+            # A norm that is typed twice, as in pos(x) and neg(x), gets one root, and so one kink.
+            with suppress(UncacheableError):
+                node = self._norms.setdefault(expr_key(node, self._keys), node)
         if id(node) not in self._replaced:
             rule = next((rule for kind, rule in self._rules.items() if isinstance(node, kind)), None)
             replacement = rule(node, self.intervals) if rule else None
