@@ -130,7 +130,8 @@ class Problem:
     def explain(self, solver: str | Solver | None = None) -> str:
         """What was rewritten, and each block's variables and its subproblem's size, class and solver."""
         self._follow_parameter_signs()
-        return explain(self._space, self._blocks, self._model, as_solver(solver))
+        rewrites = self._assembly.rewrites()
+        return explain(self._space, self._blocks, self.variables(), rewrites, as_solver(solver))
 
     def solve(
         self,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -15,7 +16,6 @@ from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import columns_of
 from biconvex.modelling.blocks import Block
 from biconvex.modelling.partition import InferredBlock, named
-from biconvex.modelling.rules import both_free
 from biconvex.modelling.slices import sliced
 
 SHARED = -1  # the colour of an entry that is in no product, and so is free in every block
@@ -41,15 +41,18 @@ def blocks_of_entries(program: Program, whole: Sequence[Block]) -> tuple[Block, 
     return named([InferredBlock([*group, *shared]) for group in groups])
 
 
-def check_entries(block: Block, lifted: Lifted, program: Program) -> None:
-    """Refuse a block of slices that frees both factors of a product."""
+def products_within(block: Block, lifted: Lifted, program: Program) -> list[cp.Expression]:
+    """The products of which this block frees both factors, in some entry."""
     held = [symbol.columns for each in block.hold for symbol in lifted.lifter.standing_for.get(id(each), ())]
     free, products = columns_of(block.variables, program), program.products
     moving = dependants(inputs_of(program), free, marked(joined(held), program.width))[program.width :]
-    if len(both := products.columns[products.out[moving[products.left] & moving[products.right]]]):
-        role = next(symbol.role for symbol in lifted.lifter.symbols if symbol.columns[-1] >= both.min())
-        assert isinstance(role, Product)
-        raise both_free(role.source, str(block.name))
+    both = marked(
+        products.columns[products.out[moving[products.left] & moving[products.right]]], program.width
+    )
+    symbols = lifted.lifter.symbols
+    return [
+        each.role.source for each in symbols if isinstance(each.role, Product) and both[each.columns].any()
+    ]
 
 
 def _entries(coordinates: Coordinates, chosen: Array) -> Array:

@@ -55,8 +55,10 @@ def scope_of(block: Block, lifted: Lifted, program: Program) -> Scope:
     absent = [index for index, each in enumerate(lifted.requirements) if id(each.constraint) in omitted]
     cones = ~np.isin(program.owner, absent)
     cones[program.owner >= len(lifted.requirements)] = moving[tied_columns(lifted, program)]
-    pulled = block.variables if block.proximal is None or block.proximal.on is None else block.proximal.on
-    return Scope(str(block.name), free, held, columns_of(pulled, program), cones, block.proximal)
+    regularised = (
+        block.variables if block.proximal is None or block.proximal.on is None else block.proximal.on
+    )
+    return Scope(str(block.name), free, held, columns_of(regularised, program), cones, block.proximal)
 
 
 def columns_of(members: Iterable[cp.Expression], program: Program) -> Array:

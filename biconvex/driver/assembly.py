@@ -6,7 +6,7 @@ from functools import cached_property
 
 import cvxpy as cp
 
-from biconvex.compiler.colouring import blocks_of_entries, check_entries
+from biconvex.compiler.colouring import blocks_of_entries, products_within
 from biconvex.compiler.lifting.lifted import Lifted, lift
 from biconvex.compiler.program import Program, compile_program
 from biconvex.compiler.scopes import scope_of
@@ -14,6 +14,8 @@ from biconvex.methods.workspace import Workspace
 from biconvex.modelling.blocks import Block, Consensus, Proximal
 from biconvex.modelling.model import Model
 from biconvex.modelling.partition import JOINT, factors_in, infer
+from biconvex.modelling.rewrites.rewriter import Rewrite
+from biconvex.modelling.rules import both_free
 from biconvex.modelling.trees import walk
 
 
@@ -22,10 +24,12 @@ class Assembly:
 
     def __init__(self, model: Model) -> None:
         self._model, self._lifted = model, lift(model)
-        if model.named:
-            for block in model.blocks:
-                if not block.is_whole:
-                    check_entries(block, self._lifted, self._program)
+        for block in model.blocks:
+            if model.named and not block.is_whole and (within := self._products_within(block)):
+                raise both_free(within[0], str(block.name))
+
+    def _products_within(self, block: Block) -> list[cp.Expression]:
+        return products_within(block, self._lifted, self._program)
 
     @cached_property
     def _program(self) -> Program:
@@ -36,6 +40,13 @@ class Assembly:
         """The model's blocks, or if a variable multiplies itself, blocks of entries."""
         model = self._model
         return blocks_of_entries(self._program, model.blocks) if model.interleaved else model.blocks
+
+    def rewrites(self) -> list[Rewrite]:
+        """Those of the model, and then the typed products that no colouring of the entries parts."""
+        typed = {id(node) for node in walk(self._model.typed)}
+        within = {id(term): term for block in self.blocks for term in self._products_within(block)}
+        how = "one quadratic term, which a block's step linearises"
+        return [*self._model.rewrites, *(Rewrite(term, how) for key, term in within.items() if key in typed)]
 
     def workspace(self, stop: Consensus | None, closing: str | None) -> Workspace:
         return _assemble(self._lifted, self._program, self.blocks, stop, closing)

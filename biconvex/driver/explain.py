@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 
+import cvxpy as cp
+
 from biconvex.base.cones import Kind
 from biconvex.methods.local_model import StepSolver
 from biconvex.methods.workspace import Workspace
 from biconvex.modelling.blocks import Block
-from biconvex.modelling.model import Model
 from biconvex.modelling.rewrites.rewriter import Rewrite
 from biconvex.modelling.slices import entries_by_variable, sliced
 from biconvex.modelling.trees import names, quote
@@ -37,13 +38,19 @@ class Explanation(str):
         return str(self)
 
 
-def explain(space: Workspace, blocks: Sequence[Block], model: Model, solver: Solver | None) -> Explanation:
-    lines = _rewrites(model.rewrites)
+def explain(
+    space: Workspace,
+    blocks: Sequence[Block],
+    variables: Sequence[cp.Variable],
+    rewrites: Sequence[Rewrite],
+    solver: Solver | None,
+) -> Explanation:
+    lines = _rewrites(rewrites)
     for block, scope in zip(blocks, space.blocks, strict=True):
         free = entries_by_variable(block.variables)
         fixed = [
             sliced(variable, ~free[id(variable)]) if id(variable) in free else variable
-            for variable in model.variables
+            for variable in variables
             if id(variable) not in free or not free[id(variable)].all()
         ]
         held = ", ".join(filter(None, [names(fixed), *(quote(each, 60) for each in block.hold)]))
@@ -53,10 +60,7 @@ def explain(space: Workspace, blocks: Sequence[Block], model: Model, solver: Sol
             f"  held:    {held or 'nothing'}",
         ]
         lines += [f"  omits:   {quote(constraint, 60)}" for constraint in block.omit]
-        step_solver = space.step_solver(scope, solver)
-        if step_solver.subproblem.is_bilinear:
-            lines += ["  note:    it frees both factors of a product, as in x * x, which its step linearises"]
-        lines += _described(step_solver)
+        lines += _described(space.step_solver(scope, solver))
     lines += ["Joint step", "  free:    every variable, with the products linearised"]
     return Explanation("\n".join([*lines, *_described(space.step_solver(space.everything, solver))]))
 

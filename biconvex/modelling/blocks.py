@@ -17,7 +17,7 @@ class Proximal:
     """The term (w / 2) ‖v − current v‖² in a block's cost, with w = min(limit, weight · growthᵏ) in sweep k.
 
     Attributes:
-        on: the variables or slices v that are pulled; by default all that the block frees.
+        on: the variables or slices v that are in the term; by default all that the block frees.
         first_sweep: whether the term is there in sweep 0.
     """
 

@@ -124,7 +124,7 @@ def _check_members(block: Block, present: set[int]) -> None:
                 )
     free = entries_by_variable(block.variables)
     for variable in (block.proximal and block.proximal.on) or ():
-        ((key, pulled),) = entries_by_variable([variable]).items()
-        if key not in free or (pulled & ~free[key]).any():
+        ((key, entries),) = entries_by_variable([variable]).items()
+        if key not in free or (entries & ~free[key]).any():
             message = f"Block {block.name!r} has a proximal term on {quote(variable)} but does not free it."
             raise NotBiconvexError(message, variable, block.name)

@@ -168,13 +168,15 @@ def test_a_sign_that_a_parameter_has_lost_is_not_relied_on():
 def test_only_what_would_be_refused_is_rewritten_and_nothing_hidden_shows():
     x, y = V(2, name="x"), V(name="y", bounds=[1, 2])
     problem = bc.Problem(
-        cp.Minimize(squares(x - 1) + x[0] / y), [cp.norm(x) >= 1, cp.norm(x) <= 3, y**2 == 2]
+        cp.Minimize(squares(x - 1) + x[0] / y),
+        [cp.norm(x) >= 1, cp.norm(x) <= 3, y**2 == 4 - y * y],
     )
     assert problem.explain().split("\nBlock")[0].splitlines() == [
         "Rewritten",
         "  `x[0] / y`: a hidden quotient, tied by its product with the denominator",
         "  `norm(x)`: a hidden root, tied by its power",
         "  `y**2`: written as products",
+        "  `y * y`: one quadratic term, which a block's step linearises",
     ]
     assert set(problem.solve().values) == {x.id, y.id} == {each.id for each in problem.variables()}
     assert "Rewritten" not in bc.Problem(cp.Minimize(squares(x * y - 1)), [cp.norm(x) <= 3]).explain()
@@ -198,3 +200,9 @@ def test_a_cart_that_burns_fuel_coasts_between_two_full_burns():
         optimum(cp.Maximize(fuel[-1]), [*motion, fuel[0] == 10, cp.diff(fuel) == -cp.abs(thrust)])
         == 10 - least
     )
+
+
+def test_a_norm_that_is_typed_twice_has_one_root():
+    x = V(4)
+    problem = bc.Problem(cp.Minimize(squares(x - 1)), [cp.pos(x) - 2 * cp.neg(x) + cp.abs(x) == 1])
+    assert len(problem._space.program.singularities.roots) == 4
