@@ -8,7 +8,7 @@ from biconvex.base.errors import OptionError, require_integer, require_number, u
 from biconvex.solvers.choice import Solver
 
 # Sweeps and joint steps, when `max_iterations` is left out.
-ITERATIONS = {"auto": 1000, "bcd": 1000, "admm": 1000}
+ITERATIONS = {"auto": 1000, "bcd": 1000, "admm": 3000}
 
 
 @dataclass(frozen=True)

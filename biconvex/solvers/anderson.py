@@ -21,15 +21,12 @@ class Anderson:
         self._images: deque[Array] = deque(maxlen=memory + 1)
         self._residuals: deque[Array] = deque(maxlen=memory + 1)
 
-    def forget(self) -> None:
-        """Start again, as is due when the map changes or a proposal was refused."""
-        self._images.clear()
-        self._residuals.clear()
-
-    def propose(self, image: Array, residual: Array) -> Array | None:
+    def propose(self, image: Array, residual: Array, forward: Array) -> Array | None:
         """The mix of the recent images g(x) whose residuals cancel best, once there are two.
 
-        `residual` is g(x) − x in whatever coordinates its norm should be measured.
+        `residual` is g(x) − x in whatever coordinates its norm should be measured. A mix that lies behind
+        `image` along the direction `forward` is withheld: it leads to a fixed point that repels, which in
+        a minimisation is a saddle.
         """
         self._images.append(image)
         self._residuals.append(residual)
@@ -40,4 +37,5 @@ class Anderson:
         if not 0 < (size := np.trace(gram)) < np.inf:
             return None
         gram[np.diag_indices_from(gram)] += REGULARISATION * size
-        return image - np.linalg.solve(gram, changes @ residual) @ np.diff(np.array(self._images), axis=0)
+        leap = -np.linalg.solve(gram, changes @ residual) @ np.diff(np.array(self._images), axis=0)
+        return image + leap if leap @ forward >= 0 else None

@@ -12,7 +12,7 @@ import numpy as np
 
 from biconvex.base.arrays import Array, largest
 from biconvex.compiler.program import Point
-from biconvex.methods.alternation.block_step import BlockStep, relative_change
+from biconvex.methods.alternation.block_step import BlockStep, relative_change, sweep_order
 from biconvex.methods.alternation.polish import polish
 from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.alternation.weights import Weights
@@ -27,6 +27,18 @@ from biconvex.solvers.anderson import Anderson
 
 
 def admm(run: SolverRun) -> None:
+    """Where the sweeps stall, the multipliers and penalties have often run away: they start afresh there."""
+    for _ in range(ALTERNATION.restarts):
+        try:
+            return _converge(run)
+        except Stop as stop:
+            if stop.reason not in (Stopped.STALLED, Stopped.SOLVER_FAILURE) or prove_infeasible(run):
+                raise
+            run.now = Iterate(run.point)
+    return _converge(run)
+
+
+def _converge(run: SolverRun) -> None:
     """Sweep until the point is feasible and stationary, or near enough to that for polishing to succeed."""
     method, stall = Admm(run, ALTERNATION.penalty), Stall(ALTERNATION.patience)
     certify_at, polish_at = ALTERNATION.certify_at * run.options.tolerance, ALTERNATION.polish_at
@@ -56,86 +68,76 @@ class Admm:
 
     def __init__(self, run: SolverRun, penalty: float, name: str | None = None) -> None:
         self._run, self._coupling, self._columns = run, run.space.coupling, run.program.decisions
-        self._steps = [BlockStep(run, scope, self._coupling, name) for scope in run.space.plain]
+        self._steps = [
+            BlockStep(run, each, self._coupling, name, ALTERNATION.lighter) for each in sweep_order(run)
+        ]
         self._point, self._y = run.point, np.zeros(len(self._coupling))
         if run.now.multipliers is not None:
             self._y = per_cone(run.program, run.now.multipliers) * self._coupling
-        self._weights = Weights(local := self._local(), self._y, penalty)
-        self._sweeps, self._review = 0, ALTERNATION.review
-        self.primal, self.change = float(self._coupling.any()), math.inf
-        self._restart(local)
+        self._weights, self._sweeps = Weights(local := self._local(), self._y, penalty), 0
+        self.primal = self.change = math.inf
+        self._adopt_penalties(local)
 
     def iterate(self) -> None:
         """One sweep and one update of the multipliers. An accelerated sweep that fails is undone."""
         run, coupling, rho = self._run, self._coupling, self._rho
         run.next_iteration()
         before, y = self._proposal or (self._point, self._y)
-        penalty = Penalty(run.program, y, rho)
-        points = self._sweep(before, penalty)
-        merit = math.inf
-        if points is not None:
-            earlier, missed = (np.nan_to_num(penalty.missed(each) * coupling, posinf=0.0) for each in points)
-            step = self._metric * (run.point.z - before.z)[self._columns]
-            residual = np.append(step, (np.sqrt(rho) * [missed, missed - earlier])[:, coupling])
-            merit = float(residual @ residual) if coupling.any() else run.point.cost
+        if (trail := self._sweep(before, Penalty(run.program, y, rho))) is None:
+            return self._undo()
+        missed, moves = trail[-1], np.diff(trail, axis=0)
+        step = self._metric * (run.point.z - before.z)[self._columns]
+        residual = np.append(step, (np.sqrt(rho) * [missed, moves[-1]])[:, coupling])
+        merit = float(residual @ residual) if coupling.any() else run.point.cost
         if self._proposal and not merit <= self._merit:
-            run.now, self._proposal = Iterate(self._point), None
-            self._anderson.forget()
-            return
-        self._point, self._y, self._merit = (
-            run.point,
-            self._signed(y + rho * missed),
-            merit,
-        )
+            return self._undo()
+        self._point, self._y, self._merit = run.point, self._signed(y + rho * missed), merit
         self.primal, self.change = largest(missed / self._weights.sizes), relative_change(run, before)
-        self._weights.note(missed, missed - earlier)
-        if coupling.any() and self._adapt(y):
-            # A step in the old scale could be out of all proportion in the new.
-            self._y = self._signed(y + np.minimum(rho, ALTERNATION.creep * self._rho) * missed)
-        else:
-            self._propose(residual)
+        if coupling.any() and self._weights.due(missed, np.abs(moves).max(axis=0)):
+            self._weights.rescale(local := self._local(), y)
+            if largest(np.log(self._weights.rho / rho)[coupling]) > ALTERNATION.drift:
+                # A step in the old scale could be out of all proportion in the new.
+                self._y = self._signed(y + np.minimum(rho, ALTERNATION.creep * self._weights.rho) * missed)
+                return self._adopt_penalties(local)
+        return self._propose(residual, np.append(self._metric * step, missed))
 
-    def _sweep(self, start: Point, penalty: Penalty) -> list[Point] | None:
-        """The points before and after the last block's step; None if a proposal leaves a step unsolved."""
-        run, points = self._run, [start]
+    def _sweep(self, start: Point, penalty: Penalty) -> Array | None:
+        """How far each cone is missed at first and after each step; None if a proposal has no step."""
+        run, trail = self._run, [penalty.missed(start)]
         run.now, self._sweeps = Iterate(start), self._sweeps + 1
         for step in self._steps:
-            # While the constraints are far off, a heavier proximal term keeps the cost from running away.
-            arguments = self._sweeps - 1, penalty, min(self.primal, 1.0)
             if not self._proposal:
-                step.require(step.take(*arguments))
-            elif not step.attempt(*arguments).solved:
+                step.require(step.take(self._sweeps - 1, penalty))
+            elif not step.attempt(self._sweeps - 1, penalty).solved:
                 return None
-            points.append(run.point)
-        return points[-2:]
+            trail.append(penalty.missed(run.point))
+        return np.nan_to_num(np.where(self._coupling, trail, 0.0), posinf=0.0)
 
-    def _propose(self, residual: Array) -> None:
-        z, self._proposal = self._point.z.copy(), None
-        if (mix := self._anderson.propose(np.append(z[self._columns], self._y), residual)) is not None:
+    def _propose(self, residual: Array, forward: Array) -> None:
+        program, z, self._proposal = self._run.program, self._point.z.copy(), None
+        if (
+            mix := self._anderson.propose(np.append(z[self._columns], self._y), residual, forward)
+        ) is not None:
             z[self._columns], y = np.split(mix, [len(self._columns)])
-            if (point := self._run.program.point(z)).cost < math.inf:
+            if (point := program.point(z)).cost < math.inf and relative_change(
+                self._run, point
+            ) <= ALTERNATION.reach:
                 self._proposal = point, self._signed(y)
 
-    def _adapt(self, y: Array) -> bool:
-        """Bring the penalties up to date if that is due. True if they changed."""
-        if self._sweeps >= self._review:
-            self._review = self._sweeps + max(
-                ALTERNATION.review, int(ALTERNATION.review_share * self._sweeps)
-            )
-            self._weights.balance()
-        elif self._sweeps >= ALTERNATION.review and self.primal <= ALTERNATION.far:
-            return False
-        self._weights.rescale(local := self._local(), y)
-        if changed := largest(np.log(self._weights.rho / self._rho)[self._coupling]) > ALTERNATION.drift:
-            self._restart(local)
-        return changed
+    def _undo(self) -> None:
+        self._run.now, self._proposal, self._anderson = (
+            Iterate(self._point),
+            None,
+            Anderson(ALTERNATION.memory),
+        )
 
-    def _restart(self, local: LocalModel) -> None:
+    def _adopt_penalties(self, local: LocalModel) -> None:
         """New penalties make a new iteration, of which the acceleration knows nothing."""
         self._rho, self._anderson, self._merit = self._weights.rho, Anderson(ALTERNATION.memory), math.inf
         self._proposal: tuple[Point, Array] | None = None
-        places = np.searchsorted(local.step_solver.subproblem.columns, self._columns)
-        self._metric = np.sqrt(local.metric[places])
+        self._metric = np.sqrt(
+            local.metric[np.searchsorted(local.step_solver.subproblem.columns, self._columns)]
+        )
 
     def _local(self) -> LocalModel:
         return self._run.step_solver(self._run.space.everything).at(self._point)

@@ -30,6 +30,7 @@ class BlockStep:
     Attributes:
         elastic: whether each cone is priced by a penalty, and not imposed.
         name: what the history calls the steps, if not the block's name.
+        weight: of the proximal term, if the block has none of its own.
         damping: the proximal weight that stands in for the curvature of linearised products.
     """
 
@@ -37,27 +38,28 @@ class BlockStep:
     scope: Scope
     elastic: Array | None = None
     name: str | None = None
+    weight: float = ALTERNATION.light
     damping: float = 0.0
 
-    def take(self, sweep: int, penalty: Penalty | None = None, caution: float = 0.0) -> Solution:
+    def take(self, sweep: int, penalty: Penalty | None = None) -> Solution:
         """`attempt`, and if the other blocks leave no solution, again from within the convex constraints."""
-        solution = self.attempt(sweep, penalty, caution)
+        solution = self.attempt(sweep, penalty)
         if solution.outcome in (Outcome.INFEASIBLE, Outcome.FAILED) and _project(self.run):
-            return self.attempt(sweep, penalty, caution)
+            return self.attempt(sweep, penalty)
         return solution
 
-    def attempt(self, sweep: int, penalty: Penalty | None = None, caution: float = 0.0) -> Solution:
-        """Take the step if it has a solution. `caution` adds to the proximal weight."""
+    def attempt(self, sweep: int, penalty: Penalty | None = None) -> Solution:
+        """Take the step if it has a solution."""
         run, scope = self.run, self.scope
         local = run.step_solver(scope, self.elastic).at(run.point)
         pulled, point = local.step_solver.regularised, run.point
-        own = ALTERNATION.light * local.metric if scope.proximal is None else scope.proximal.at(sweep)
+        own = self.weight * local.metric if scope.proximal is None else scope.proximal.at(sweep)
         if penalty is None and self.elastic is not None:  # come as near to the constraints as possible
             rho = max(local.cost_scale, largest(own * pulled * local.scale**2)) / local.cone_sizes**2
             penalty = Penalty(run.program, 0 * rho, ALTERNATION.heavy * rho)
         self.damping /= ALTERNATION.growth
         for _ in range(ALTERNATION.backtracks):
-            convex = local.convex((own + (caution + self.damping) * local.metric) * pulled, penalty)
+            convex = local.convex((own + self.damping * local.metric) * pulled, penalty)
             if not (solution := self._solve(local, convex)).solved:
                 return solution
             trial = _reached(local, solution)
@@ -101,6 +103,15 @@ class BlockStep:
         if largest(excess) > run.options.feasibility_tolerance:
             return solution
         return run.solve(local.step_solver, replace(convex, b=convex.b + cones.spread(excess) * cones.inward))
+
+
+def sweep_order(run: SolverRun, turn: int = 0) -> tuple[Scope, ...]:
+    """The plain blocks from number `turn` on; or from one whose step uses the values that the user set."""
+    blocks, unset = run.space.plain, run.start.unset
+    first = (
+        turn % len(blocks) if unset is None else int(np.argmax([each.free[unset].sum() for each in blocks]))
+    )
+    return blocks[first:] + blocks[:first]
 
 
 def meets_convex_constraints(run: SolverRun) -> bool:

@@ -1,7 +1,7 @@
 """The rule by which `auto` chooses between sweeps and joint steps."""
 
 from biconvex.methods.alternation.admm import admm
-from biconvex.methods.alternation.block_step import BlockStep
+from biconvex.methods.alternation.block_step import BlockStep, sweep_order
 from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.run import SolverRun
 
@@ -29,13 +29,12 @@ def _worth_alternating(run: SolverRun) -> bool:
 
 def alternate(run: SolverRun, turn: int) -> None:
     """Each `turn` begins with another block. A block whose problem has no solution is passed over."""
-    steps = [BlockStep(run, scope) for scope in run.space.plain]
-    first = turn % len(steps)
+    steps = [BlockStep(run, scope) for scope in sweep_order(run, turn)]
     most = ALTERNATION.fewest_sweeps + len(run.program.decisions) // ALTERNATION.variables_per_sweep
     for sweep in range(min(most, ALTERNATION.most_sweeps, run.options.iterations // 2)):
         run.next_iteration()
         before = run.point
-        for step in (*steps[first:], *steps[:first]):
+        for step in steps:
             step.attempt(sweep)
         gain = before.cost - run.point.cost
         if not run.feasible(run.point) or (

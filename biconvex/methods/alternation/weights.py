@@ -21,21 +21,29 @@ class Weights:
         self._lightest, self._cost_scale = weight * ALTERNATION.lightest, np.inf
         self._weights, self._floors = np.full(len(y), weight), np.full(len(y), self._lightest)
         self._residuals, self._stall = np.zeros((2, len(y))), Stall(ALTERNATION.circling)
+        self._sweeps, self._review = 0, ALTERNATION.review
         self.rescale(local, y)
 
     def rescale(self, local: LocalModel, y: Array) -> None:
         """Take the sizes of the rows and of the cost at a new point. Large multipliers count as cost."""
         self.sizes = local.cone_sizes
+        curving = ALTERNATION.curving * largest(local.step_solver.curvature * local.scale**2)
         priced = min(largest(y * self.sizes), ALTERNATION.creep * self._cost_scale)
-        self._cost_scale = max(local.cost_scale, priced)
+        self._cost_scale = max(local.cost_scale, priced, curving)
         self.rho = self._weights * self._cost_scale / self.sizes**2
 
-    def note(self, missed: Array, moved: Array) -> None:
-        """After a sweep that missed each cone by so much, and whose last block moved it by so much."""
+    def due(self, missed: Array, moved: Array) -> bool:
+        """Note by how much a sweep missed each cone and a block moved it. True if it is time to `rescale`."""
         residuals = np.abs([missed, self._weights * moved / ALTERNATION.exchange]) / self.sizes
         self._residuals = np.maximum(self._residuals, residuals)
+        self._sweeps += 1
+        if self._sweeps < self._review:
+            return self._sweeps < ALTERNATION.review or largest(residuals[0]) > ALTERNATION.far
+        self._review += max(ALTERNATION.review, int(ALTERNATION.review_share * self._sweeps))
+        self._balance()
+        return True
 
-    def balance(self) -> None:
+    def _balance(self) -> None:
         """Raise a weight where the primal residual has been the larger, and lower it where the dual has."""
         (primal, dual), growth = self._residuals, ALTERNATION.growth
         circles = self._stall.stalled(largest(primal)) and self._stall.idle % ALTERNATION.circling == 0
