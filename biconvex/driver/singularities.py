@@ -18,6 +18,8 @@ from biconvex.methods.workspace import Workspace
 NUDGE, MOST_NUDGES = 1e-2, 8
 # The price of moving a variable, against that of a denominator that stays short of its size: next to none.
 MOVING = 1e-6
+# The least share of its size at the start that a denominator is asked to keep: above the accuracy of an LP.
+LEAST_SHARE = 1e-4
 
 
 def regular_start(
@@ -25,9 +27,9 @@ def regular_start(
 ) -> Array:
     """The start z, or if it is singular a point near it, with the sign that each denominator is to keep.
 
-    A denominator whose variables the user has set keeps its sign there. Any other is positive if the
-    linear constraints allow it, and else negative. `unset` are the columns that were drawn. The
-    `earlier` starts of the same solve have settled the signs already.
+    A denominator keeps its sign at the user's values, and is positive if it has a variable that was drawn,
+    unless the linear constraints rule that sign out. `unset` are the columns that were drawn. The `earlier`
+    starts of the same solve have settled the signs already.
     """
     program, singular = space.program, space.program.singularities
     if not (singular.denominators.shape[0] or len(singular.roots)):
@@ -35,7 +37,7 @@ def regular_start(
     if earlier and earlier[0].z[singular.sides].all():
         z[singular.sides], unset = earlier[0].z[singular.sides], unset[:0]
     z = program.point(z).z
-    if not (len(unset) and len(singular.sides)) and not _singular_columns(program, z).any():
+    if not len(singular.sides) and not _singular_columns(program, z).any():
         return z
     inputs = inputs_of(program)
     if len(singular.sides) or singular.exclude(z):
@@ -85,31 +87,40 @@ def _inside_domains(
     open_ = drawn[singular.side_products] | (z[singular.sides] == 0)
     trial = z.copy()
     trial[singular.sides[open_]] = 1.0
-    moved = _deepest_point(sub, trial)
-    if (refused := open_ & (moved[singular.side_products] <= 0)).any():
-        trial[singular.sides[refused]] = -1.0
-        moved = _deepest_point(sub, trial)
+    moved, ruled_out = _deepest_point(sub, trial)
+    if (flipped := ruled_out[singular.side_products]).any():
+        trial[singular.sides[flipped]] *= -1.0
+        moved, _ = _deepest_point(sub, trial)
     moving = program.decisions[dependants(inputs.T, _singular_columns(program, trial))[program.decisions]]
     trial[moving] = moved[moving]
     return _with_own_sides(program, trial)
 
 
-def _deepest_point(sub: Subproblem, z: Array) -> Array:
-    """A point near z that meets the linear constraints, and is well inside the domains if they allow it."""
+def _deepest_point(sub: Subproblem, z: Array) -> tuple[Array, Array]:
+    """A point near z that meets the linear constraints, and is well inside the domains if they allow it.
+
+    Each such row should reach its present size. The denominators first give up a common share of that, so
+    that none is sacrificed to the others. Also returns whether each column is a signed denominator that
+    still cannot be positive.
+    """
     program = sub.program
     point, cones = program.point(z), program.cones
     linear = np.flatnonzero(~sub.bilinear_cones()[: cones.scalars])
-    jacobian, values = sub.jacobian(point)[linear], point.rows[linear]
-    equal = linear < cones.equalities
-    soft = (program.assumed | np.isin(program.owner, program.singularities.domains))[linear]
+    jacobian, values, equal = sub.jacobian(point)[linear], point.rows[linear], linear < cones.equalities
+    assumed = program.assumed[linear]
+    soft = assumed | np.isin(program.owner[linear], program.singularities.domains)
     depth = np.where(soft, np.maximum(np.abs(values), NUDGE), 0.0)
-    matrix = sp.hstack([jacobian, -jacobian, sp.diags_array(depth).tocsc()[:, soft]], format="csr")
+    shares = sp.csr_array((depth * assumed)[:, None]), sp.diags_array(depth).tocsc()[:, soft]
+    matrix = sp.hstack([jacobian, -jacobian, *shares], format="csr")
     price = MOVING / np.maximum(np.abs(z[sub.columns]), 1.0)
+    bounds = np.tile([0.0, np.inf], (matrix.shape[1], 1))
+    bounds[2 * sub.size, 1] = 1 - LEAST_SHARE
     found = linprog(
-        np.concatenate([price, price, np.ones(soft.sum())]),
-        *(-matrix[~equal], (values - depth)[~equal]),
-        *(matrix[equal], -values[equal]),
+        np.concatenate([price, price, [0.5], np.ones(soft.sum())]),
+        *(-matrix[~equal], (values - depth)[~equal], matrix[equal], -values[equal], bounds),
     )
     if found.x is None:
-        return point.z
-    return sub.moved(point, found.x[: sub.size] - found.x[sub.size : 2 * sub.size]).z
+        return point.z, np.zeros(program.width, bool)
+    step = found.x[: sub.size] - found.x[sub.size : 2 * sub.size]
+    short = assumed & (values + jacobian @ step <= 0)
+    return sub.moved(point, step).z, marked(program.A[linear[short]].indices, program.width)

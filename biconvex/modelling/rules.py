@@ -15,7 +15,7 @@ from biconvex.modelling.blocks import Block
 from biconvex.modelling.curvature import AFFINE, CONSTANT, CONVEX, NEITHER, Curvature, Curvatures, wanted_of
 from biconvex.modelling.printing import unbroadcast
 from biconvex.modelling.rewrites.rewriter import Misfit
-from biconvex.modelling.slices import variable_of
+from biconvex.modelling.slices import entries_by_variable, variable_of
 from biconvex.modelling.trees import BILINEAR, quote_in_error
 
 STEPWISE = (cp.ceil, cp.floor, cp.sign, cp.length)
@@ -66,6 +66,7 @@ def refusal(misfit: Misfit, block: str | None = None) -> NotBiconvexError:
 
 
 def place_of(statement: Any) -> str:
+    """An objective or a constraint, in words."""
     if isinstance(statement, cp.Constraint):
         return f"the constraint {quote_in_error(statement)}"
     return f"the objective of {type(statement).__name__}"
@@ -122,21 +123,24 @@ def block_fault(block: Block, typed: Sequence[Any], rewritten: Sequence[Any]) ->
 def both_free(term: Any, block: str) -> NotBiconvexError:
     """The error for a product of which a named block frees both factors."""
     left, right = (quote_in_error(arg) for arg in term.args)
-    advice = (
-        "Leave `blocks` out."
-        if left == right
-        else f"Put {left} and {right} in different blocks, or leave `blocks` out."
-    )
+    advice = "Leave `blocks` out."
+    first, second = (entries_by_variable(_members(unbroadcast(arg))) for arg in term.args)
+    if not any((first[key] & second[key]).any() for key in first.keys() & second.keys()):
+        advice = f"Put {left} and {right} in different blocks, or leave `blocks` out."
     message = (
         f"In block {block!r}, {quote_in_error(term)} multiplies two factors that are both free. {advice}"
     )
     return NotBiconvexError(message, term, block)
 
 
+def _members(factor: Any) -> list[cp.Expression]:
+    return [factor] if variable_of(factor) is not None else factor.variables()
+
+
 def _fault(term: Any, view: "_BlockCurvatures", block: str) -> NotBiconvexError:
     if view.multiplies_free_factors(term):
         return both_free(term, block)
-    message = f"In block {block!r}, {quote_in_error(term)} is {view(term).word}, which its place rules out."
+    message = f"In block {block!r}, {quote_in_error(term)} is {view(term).word}, so the block is not convex."
     return NotBiconvexError(f"{message} {LEAVE_BLOCKS_OUT}", term, block)
 
 

@@ -186,7 +186,9 @@ class Rewriter:
             low, high = self.intervals(factor)
             sign = 1 if found is wanted else -1 if found is wanted.opposite else 0
             if sign and ((high if sign > 0 else -low) >= 0).all():
-                return Misfit(node, Curvature.NEITHER, wanted, factor, sign)
+                with suppress(Misfit):  # a variable with that sign must be able to equal the factor
+                    self._fit(factor, AFFINE)
+                    return Misfit(node, Curvature.NEITHER, wanted, factor, sign)
         return None
 
     def _new_atoms(self, replacement: cp.Expression, node: Any) -> set[type]:

@@ -110,9 +110,10 @@ def test_a_compound_factor_gets_a_variable():
     assert optimum(cp.Minimize(cp.exp(x) * gap + rest), [gap == a - b]) == 1.5
 
 
-def test_no_sign_is_advised_that_the_bounds_rule_out():
+def test_no_sign_is_advised_that_would_not_help():
     x, y = V(), V(bounds=[1, 2])
     assert "sign" not in refusal(cp.Maximize(cp.exp(x) * y))
+    assert "sign" not in refusal(cp.Minimize(cp.exp(x) * cp.log(V())))
 
 
 def test_an_exponent_becomes_a_number():
@@ -152,8 +153,8 @@ def test_named_blocks_are_mended_or_left_out():
     assert "Put `y[0]` and `y[1]` in different blocks" in refusal(entries, blocks=[[y]])
     assert "Put `y[0]` and `y[1]` in different blocks" in refusal(entries, blocks=[[y[0]]])
     assert optimum(entries, blocks=[[y[0]], [y[1]]]) == 9
-    for term, value in ((x * x * y[0], 12), (x**2 * y[0], 12), (y[0] / (x - 0.5) * x, 6)):
-        assert "`blocks` out" in refusal(cp.Maximize(term), blocks=[[x], [y]])
+    for term, value in ((x * (x + y[0]), 10), (x**2 * y[0], 12), (y[0] / (x - 0.5) * x, 6)):
+        assert ". Leave `blocks` out" in refusal(cp.Maximize(term), blocks=[[x], [y]])
         assert optimum(cp.Maximize(term)) == value
 
 

@@ -206,3 +206,14 @@ def test_a_norm_that_is_typed_twice_has_one_root():
     x = V(4)
     problem = bc.Problem(cp.Minimize(squares(x - 1)), [cp.pos(x) - 2 * cp.neg(x) + cp.abs(x) == 1])
     assert len(problem._space.program.singularities.roots) == 4
+
+
+@pytest.mark.parametrize("start", [None, np.full(10, 5.0)])
+def test_denominators_that_share_a_budget_all_stay_positive(start):
+    y = V(10, value=start)
+    assert optimum(cp.Minimize(cp.sum(1 / y)), [cp.sum(y) == 1]) == 100
+
+
+def test_a_sign_that_the_linear_constraints_rule_out_is_not_kept():
+    x, y = V(value=1.0), V(value=1.0)
+    assert optimum(cp.Minimize(1 / y), [x + y == -1, x - y == 3]) == -0.5
