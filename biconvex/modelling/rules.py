@@ -12,7 +12,16 @@ from cvxpy.expressions.leaf import Leaf
 
 from biconvex.base.errors import NotBiconvexError
 from biconvex.modelling.blocks import Block
-from biconvex.modelling.curvature import AFFINE, CONSTANT, CONVEX, NEITHER, Curvature, Curvatures, wanted_of
+from biconvex.modelling.curvature import (
+    AFFINE,
+    CONCAVE,
+    CONSTANT,
+    CONVEX,
+    NEITHER,
+    Curvature,
+    Curvatures,
+    wanted_of,
+)
 from biconvex.modelling.printing import unbroadcast
 from biconvex.modelling.rewrites.rewriter import Misfit
 from biconvex.modelling.slices import entries_by_variable, variable_of
@@ -80,6 +89,11 @@ def _advice(misfit: Misfit) -> str:
         return "It jumps, so no step can follow it. Leave it out, and round the solution."
     if isinstance(term, Power):
         return "Use a number with up to three decimals, or a simple fraction, as the exponent."
+    if isinstance(term, cp.nlp.sin | cp.nlp.cos | cp.nlp.tan):
+        return "Use variables s and c for the sine and the cosine, with `s**2 + c**2 == 1`."
+    if isinstance(term, cp.lambda_max | cp.sigma_max) and misfit.wanted is CONCAVE:
+        form = "v @ X @ v" if isinstance(term, cp.lambda_max) else "cp.norm(X @ v)"
+        return f"For its matrix X write `{form}`, with a new variable v and `cp.norm(v) == 1`."
     advice = "Approximate it with powers, ratios and norms, which may stand anywhere."
     statement = misfit.statement
     if isinstance(statement, Equality | Zero) and misfit.found is not NEITHER:

@@ -116,6 +116,20 @@ def test_no_sign_is_advised_that_would_not_help():
     assert "sign" not in refusal(cp.Minimize(cp.exp(x) * cp.log(V())))
 
 
+def test_an_angle_becomes_its_sine_and_cosine():
+    angle, s, c = V(), V(), V()
+    assert "`s**2 + c**2 == 1`" in refusal(cp.Maximize(3 * cp.nlp.sin(angle) + 4 * cp.nlp.cos(angle)))
+    assert optimum(cp.Maximize(3 * s + 4 * c), [s**2 + c**2 == 1]) == 5
+
+
+def test_a_largest_eigenvalue_or_singular_value_gets_its_vector():
+    X, v = V((2, 2), symmetric=True, bounds=[0, 1]), V(2, value=np.ones(2))
+    assert "`v @ X @ v`" in refusal(cp.Maximize(cp.lambda_max(X)))
+    assert optimum(cp.Maximize(v @ X @ v), [cp.norm(v) == 1]) == 2
+    assert "`cp.norm(X @ v)`" in refusal(cp.Maximize(cp.norm(X, 2)))
+    assert optimum(cp.Maximize(cp.norm(X @ v)), [cp.norm(v) == 1]) == 2
+
+
 def test_an_exponent_becomes_a_number():
     x = V(value=1.0)
     for exponent in (cp.Parameter(value=2.5), np.pi):
