@@ -20,12 +20,22 @@ STRAY_DISTANCE, STRAY_ANGLE = 0.05, 0.25
 RECOVERY = 2.5
 # A standing robot is slower than this over its last tenth of a second, m/s and rad/s.
 STILL_SPEED, STILL_SPIN = 0.05, 0.5
-_VERBS = {"not standing": "was not standing", "self-collision": "collided with itself"}
+# A joint is too fast when its mean speed over this time, s, is this many times its limit. An impact is
+# briefer.
+SPEED_WINDOW, OVERSPEED = 0.01, 1.1
+_VERBS = {
+    "too fast": "moved too fast",
+    "not standing": "was not standing",
+    "self-collision": "collided with itself",
+}
 
 
 @dataclass(frozen=True)
 class Failure:
-    """Why `robot` failed: `kind` is "fell", "self-collision", "strayed" or "not standing", at `time`, s."""
+    """Why `robot` failed: the `kind`, at `time`, s, with its `cause` in words.
+
+    The kinds are "fell", "self-collision", "strayed", "not standing" and "too fast".
+    """
 
     kind: str
     time: float
@@ -63,6 +73,8 @@ def judge(
         return Failure(
             "not standing", float(log.time[-1]), "it had not come to rest on its four feet", robot.title
         )
+    if too_fast := _overspeed(robot, log):
+        return Failure("too fast", *too_fast, robot.title)
     return None
 
 
@@ -91,6 +103,18 @@ def _body_astray(reference: Reference, log: Log, pushes: Sequence[Push]) -> tupl
     else:
         cause = f"its base was turned up to {np.degrees(angle.max()):.0f}° from the motion"
     return float(log.time[astray[0]]), cause
+
+
+def _overspeed(robot: Robot, log: Log) -> tuple[float, str] | None:
+    """The first time at which a joint was carried past its speed limit, which its motor could not prevent."""
+    ticks = round(SPEED_WINDOW / TICK)
+    speeds = np.abs(log.q[ticks:, 7:] - log.q[:-ticks, 7:]) / SPEED_WINDOW
+    over = np.argwhere(speeds > OVERSPEED * robot.limits.speed)
+    if not len(over):
+        return None
+    tick, joint = over[0]
+    name, peak, limit = robot.joints[joint], speeds[:, joint].max(), robot.limits.speed[joint]
+    return float(log.time[tick]), f"{name} reached {peak:.1f} rad/s; its limit is {limit:g}"
 
 
 def _foot_astray(reference: Reference, log: Log) -> tuple[float, str] | None:

@@ -10,8 +10,8 @@ from solo12_sim.reference.kinematics import KNOT
 from solo12_sim.reference.whole_body import Reference
 from solo12_sim.world.collision import TERRAIN, Overlap, self_collisions, terrain_collisions
 
-# A foot may fall this far short of its foothold, and this far short of its path in a swing, m.
-STANCE_TOLERANCE, SWING_TOLERANCE = 0.01, 0.04
+# A foot may fall this far short of its place, m.
+REACH_TOLERANCE = 0.01
 # A swinging foot may brush this far into the terrain, m.
 BRUSH = 0.008
 # The legs' inertia rides out a brief excess, so torques are averaged over this time, s.
@@ -21,17 +21,22 @@ SHIFT_TOLERANCE = 0.04
 
 
 def examine(reference: Reference) -> tuple[Finding, ...]:
-    """All that the robot cannot do in the motion, by kind and then by time."""
+    """All that the robot cannot do in the motion, by kind and then by time, the likeliest cause first."""
     robot, motion = reference.robot, reference.motion
     findings = [
         *map(collision, self_collisions(robot, motion.times, motion.q)),
         *map(collision, terrain_collisions(robot, reference.ground, motion.times, motion.q)),
         *_feet_in_the_terrain(reference),
-        *_feet_that_fall_short(reference),
         *_speeds(reference),
-        *_torques(reference),
     ]
-    return tuple(sorted(findings, key=lambda finding: (list(ADVICE).index(finding.kind), finding.time)))
+    # A swing that cuts a corner does no harm by itself, but may be why something else went wrong.
+    findings += _feet_that_fall_short(reference, in_swing=bool(findings))
+    shift = reference.trajectory.com_at(motion.times) - reference.planned.com_at(motion.times)
+    distorted = np.linalg.norm(shift, axis=1).max() > SHIFT_TOLERANCE * robot.size
+    findings += _torques(reference, distorted)
+    # Where fitting the plan to the motors made another motion of it, the rest follows from the torque.
+    kinds = ["torque", *ADVICE] if distorted else list(ADVICE)
+    return tuple(sorted(findings, key=lambda finding: (kinds.index(finding.kind), finding.time)))
 
 
 def collision(overlap: Overlap) -> Finding:
@@ -58,12 +63,12 @@ def _feet_in_the_terrain(reference: Reference) -> Iterator[Finding]:
         yield collision(Overlap(robot.feet[leg].shape.link, TERRAIN, time, float(depth[worst, leg])))
 
 
-def _feet_that_fall_short(reference: Reference) -> Iterator[Finding]:
+def _feet_that_fall_short(reference: Reference, in_swing: bool) -> Iterator[Finding]:
     """The motion keeps to the joints' limits, so a limit that matters shows as a foot out of place."""
     robot, motion = reference.robot, reference.motion
     miss = np.linalg.norm(motion.knees_and_feet[1] - motion.goals, axis=2)
     down = reference.trajectory.stance_at(motion.times) >= 0
-    allowed = robot.size * np.where(down, STANCE_TOLERANCE, SWING_TOLERANCE)
+    allowed = np.where(down | in_swing, REACH_TOLERANCE * robot.size, np.inf)
     for leg, time, worst in _exceeded(motion.times, miss, allowed):
         foot, short = robot.feet[leg].shape.link, float(miss[worst, leg])
         needed, left = (part[leg] for part in _without_limits(reference, worst))
@@ -99,11 +104,10 @@ def _speeds(reference: Reference) -> Iterator[Finding]:
     return _over_limit(reference, "speed", motion.middles, speeds, reference.robot.limits.speed, "rad/s")
 
 
-def _torques(reference: Reference) -> Iterator[Finding]:
-    """Those of the motion, or those of the plan itself if fitting it to the motors made it another motion."""
+def _torques(reference: Reference, of_plan: bool) -> Iterator[Finding]:
+    """Those of the motion, or those of the plan before it was fitted to the motors."""
     robot, times = reference.robot, reference.motion.times
-    shift = np.linalg.norm(reference.trajectory.com_at(times) - reference.planned.com_at(times), axis=1)
-    if shift.max() > SHIFT_TOLERANCE * robot.size:
+    if of_plan:
         torques = reference.torques(times, reference.planned)
     else:
         window = round(TORQUE_WINDOW * robot.tempo / KNOT)
@@ -116,5 +120,5 @@ def _over_limit(
 ) -> Iterator[Finding]:
     for joint, time, worst in _exceeded(times, values, limits):
         name, value, limit = reference.robot.joints[joint], values[worst, joint], limits[joint]
-        problem = f"{name} needs up to {value:.3g} {unit}, {value - limit:.2g} over its limit of {limit:.3g}"
+        problem = f"{name} needs up to {value:.2f} {unit}, {value - limit:.2f} over its limit of {limit:g}"
         yield Finding(kind, name, time, float(value - limit), problem)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 # In the order of reporting: a collision or a foot out of reach is often what causes a speed or a torque.
 ADVICE = {
@@ -67,9 +68,9 @@ class Check:
 def summary(findings: Sequence[Finding]) -> str:
     """For each kind, its first few findings and the advice, on lines of their own."""
     lines = []
-    for kind, advice in ADVICE.items():
-        if same := [finding for finding in findings if finding.kind == kind]:
-            lines += [f"  {kind}: {finding}" for finding in same[:SHOWN]]
-            more = f"({len(same) - SHOWN} more like these.) " if len(same) > SHOWN else ""
-            lines.append(f"    {more}{advice}")
+    for kind, group in groupby(findings, lambda finding: finding.kind):
+        same = list(group)
+        lines += [f"  {kind}: {finding}" for finding in same[:SHOWN]]
+        more = f"({len(same) - SHOWN} more like these.) " if len(same) > SHOWN else ""
+        lines.append(f"    {more}{ADVICE[kind]}")
     return "\n".join(lines)

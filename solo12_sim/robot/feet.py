@@ -16,7 +16,7 @@ LONGEST, NEAREST = 0.45, 0.85
 # The radius of a foot that the URDF does not draw, as a share of the same.
 ASSUMED_RADIUS = 0.08
 # A foot rolls far about the knee's axis, and little across it, rad.
-_ROLLS = np.array(list(product(np.linspace(-1.1, 1.1, 12), (-0.1, 0.0, 0.1))))
+_ROLLS = np.array(list(product(np.linspace(-0.6, 0.6, 13), (-0.1, 0.0, 0.1))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +66,33 @@ def find_foot(urdf: Urdf, shapes: list[Shape], leg: int, named: list[str], radiu
     return Foot(Shape(link, body, centre[None], radius), centre, radius)
 
 
+def refit(foot: Foot, down: np.ndarray, axis: np.ndarray, radius: float | None) -> Foot:
+    """The foot with its sphere fitted about the direction `down` (3,), in which it meets the ground.
+
+    A mesh is seldom quite round, and a contact point that is a few millimetres off the model's is enough to
+    topple a bound. `axis` is the knee's, and both are in the shin's frame.
+    """
+    return foot if foot.shape.radius else Foot(foot.shape, *_sole(foot.shape, axis, down, radius))
+
+
 def _farthest(shape: Shape) -> float:
     return float(np.linalg.norm(shape.points, axis=1).max() + shape.radius)
 
 
-def _sole(shape: Shape, axis: np.ndarray) -> tuple[np.ndarray, float]:
-    """The sphere whose support function is nearest the shape's, over the directions that face the ground."""
-    down = shape.points[np.linalg.norm(shape.points, axis=1) > 0.8 * _farthest(shape)].mean(axis=0)
-    down -= axis * (axis @ down)
+def _sole(
+    shape: Shape, axis: np.ndarray, down: np.ndarray | None = None, radius: float | None = None
+) -> tuple[np.ndarray, float]:
+    """The sphere whose support function is nearest the shape's about `down`, or else about its far end."""
+    if down is None:
+        down = shape.points[np.linalg.norm(shape.points, axis=1) > 0.8 * _farthest(shape)].mean(axis=0)
+    down = down - axis * (axis @ down)
     down /= np.linalg.norm(down)
     along, across = _ROLLS.T[..., None]
     directions = np.cos(across) * (np.cos(along) * down + np.sin(along) * np.cross(axis, down))
     directions += np.sin(across) * axis
-    fit = np.linalg.lstsq(np.column_stack([directions, np.ones(len(directions))]), shape.support(directions))[
-        0
-    ]
-    return fit[:3], max(float(fit[3]), 0.0)
+    support = shape.support(directions)
+    if radius is None:
+        fitted = np.linalg.lstsq(np.column_stack([directions, np.ones(len(directions))]), support)[0][3]
+        # A flat sole would fit a sphere of any size.
+        radius = float(np.clip(fitted, 0.0, np.sort(np.ptp(shape.points, axis=0))[1]))
+    return np.linalg.lstsq(directions, support - radius)[0], radius

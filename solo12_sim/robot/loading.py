@@ -11,12 +11,12 @@ import pinocchio as pin
 from solo12_sim.base.errors import RobotError, RobotWarning
 from solo12_sim.base.options import GRAVITY, ROBOTS, SOLO12_HEIGHT
 from solo12_sim.robot.description import SOLO12_INERTIA, Gains, Limits, Robot
-from solo12_sim.robot.feet import find_foot
+from solo12_sim.robot.feet import Foot, find_foot, refit
 from solo12_sim.robot.legs import Legs
 from solo12_sim.robot.overrides import Overrides, read_overrides, suggest
 from solo12_sim.robot.paths import locate
 from solo12_sim.robot.shapes import Shape, contact_shapes
-from solo12_sim.robot.standing import corners, stand
+from solo12_sim.robot.standing import Standing, corners, stand
 from solo12_sim.robot.urdf import Urdf, end, read_urdf
 
 RobotSource = str | os.PathLike[str] | Robot
@@ -109,23 +109,16 @@ def _describe(urdf: Urdf, given: Overrides) -> Robot:
     for name in set(given.feet or ()) - urdf.links.keys():
         raise RobotError(f"feet: there is no link {name!r}; {suggest(name, tuple(urdf.links))}")
     feet = tuple(find_foot(urdf, shapes, leg, list(given.feet or ()), given.foot_radius) for leg in range(4))
-    radius = float(np.mean([foot.radius for foot in feet]))
     _settle_inertias(urdf, links, shapes, given.mass)
     mass = float(f"{pin.computeTotalMass(model):.5g}")
     limits = _limits(urdf, joints, given)
-    legs = Legs(
-        model, np.array([urdf.axis(name) for name in joints]), np.array([foot.centre for foot in feet])
+    legs, standing = _stood(urdf, feet, limits, given)
+    shins = legs.frames(standing.postures[0].angles)[0][:, 2]
+    feet = tuple(
+        refit(foot, -shins[leg, 2], legs.axes[leg, 2], given.foot_radius) for leg, foot in enumerate(feet)
     )
-    signs = corners(legs)
-    names = tuple("HF"[int(x > 0)] + "RL"[int(y > 0)] for x, y in signs)
-    standing = stand(
-        legs,
-        np.reshape([limits.lower, limits.upper], (2, 4, 3)),
-        mass * GRAVITY / limits.torque.reshape(4, 3),
-        given.knees,
-        _spread(given, names, signs),
-        given.com_height and given.com_height - radius,
-    )
+    legs, standing = _stood(urdf, feet, limits, given)
+    radius, names = float(np.mean([foot.radius for foot in feet])), _leg_names(legs)
     _check_units(standing.length, mass)
     angles, data = standing.postures[0].angles, model.createData()
     q = np.concatenate([pin.neutral(model)[:7], angles.ravel()])
@@ -170,6 +163,19 @@ def _describe(urdf: Urdf, given: Overrides) -> Robot:
     )
 
 
+def _stood(urdf: Urdf, feet: tuple[Foot, ...], limits: Limits, given: Overrides) -> tuple[Legs, Standing]:
+    axes = np.array([urdf.axis(name) for name in urdf.model.names[2:]])
+    legs = Legs(urdf.model, axes, np.array([foot.centre for foot in feet]))
+    bounds = np.reshape([limits.lower, limits.upper], (2, 4, 3))
+    load = pin.computeTotalMass(urdf.model) * GRAVITY / limits.torque.reshape(4, 3)
+    height = given.com_height and given.com_height - float(np.mean([foot.radius for foot in feet]))
+    return legs, stand(legs, bounds, load, given.knees, _spread(given, legs), height)
+
+
+def _leg_names(legs: Legs) -> tuple[str, ...]:
+    return tuple("HF"[int(x > 0)] + "RL"[int(y > 0)] for x, y in corners(legs))
+
+
 def _printable(name: str) -> str:
     return "".join(filter(str.isprintable, name)).strip()[:100] or "robot"
 
@@ -185,13 +191,13 @@ def _check_units(length: float, mass: float) -> None:
             )
 
 
-def _spread(given: Overrides, names: tuple[str, ...], signs: np.ndarray) -> np.ndarray | None:
+def _spread(given: Overrides, legs: Legs) -> np.ndarray | None:
     if not isinstance(given.hips, dict):
-        return None if given.hips is None else signs * given.hips
+        return None if given.hips is None else corners(legs) * given.hips
     if len(given.hips) < 4:
         raise RobotError("hips: give all of FL, FR, HL and HR")
     places: dict = given.hips
-    return np.array([places[name] for name in names])
+    return np.array([places[name] for name in _leg_names(legs)])
 
 
 def _settle_inertias(urdf: Urdf, links: tuple[str, ...], shapes: list[Shape], mass: float | None) -> None:

@@ -11,6 +11,8 @@ from solo12_sim.robot.legs import Legs, Posture
 STRAIGHTEST_KNEE = 0.3
 # A leg stands at this share of its length: the first at which two legs carry the robot with torque to spare.
 EXTENSIONS, TORQUE_SHARE = (0.7, 0.75, 0.8), 0.6
+# Front and hind knees that point at each other need this share of a leg's length between them, to stride.
+KNEE_GAP = 0.35
 # Which way (+1 backwards) the front and the hind knees point, in order of preference.
 KNEES = {"inward": (1, -1), "backward": (1, 1), "forward": (-1, -1), "outward": (-1, 1)}
 
@@ -74,6 +76,7 @@ def stand(
     for extension in EXTENSIONS:
         feet = np.column_stack([under[:, :2], np.full(4, (under[:, 2] - extension * length).max())])
         postures = _postures(legs, feet, straight, bounds, knees)
+        postures = [each for each in postures if _knee_gap(legs, each) > KNEE_GAP * length.min()] or postures
         if (
             postures
             and (np.abs(legs.feet_and_jacobians(postures[0].angles)[1][:, 2]) * load).max() < 2 * TORQUE_SHARE
@@ -97,7 +100,7 @@ def stand(
         raise RobotError(
             f"standing, a foot falls {1e3 * miss:.0f} mm short of its place; change 'com_height' or 'hips'"
         )
-    return Standing((usual, *postures[1:]), legs.centre_of_mass(usual.angles), feet, float(length.min()))
+    return Standing((usual, *postures[1:3]), legs.centre_of_mass(usual.angles), feet, float(length.min()))
 
 
 def _straight(legs: Legs) -> tuple[np.ndarray, np.ndarray]:
@@ -108,6 +111,11 @@ def _straight(legs: Legs) -> tuple[np.ndarray, np.ndarray]:
     thigh, shin = (np.cross(axes, segment) for segment in (knees - origins[:, 1], feet - knees))
     angle = np.arctan2(np.sum(np.cross(shin, thigh) * axes, axis=1), np.sum(shin * thigh, axis=1))
     return angle, np.linalg.norm(thigh, axis=1) + np.linalg.norm(shin, axis=1)
+
+
+def _knee_gap(legs: Legs, posture: Posture) -> float:
+    ahead, front = legs.knees_and_feet(posture.angles)[0][:, 0], corners(legs)[:, 0] > 0
+    return float(ahead[front].min() - ahead[~front].max())
 
 
 def _postures(
@@ -123,7 +131,7 @@ def _postures(
     allowed = [choice for choice in choices if valid[choice, range(4)].all()]
     if not allowed and not knees and valid.any(axis=0).all():
         allowed = [valid.argmax(axis=0)]
-    return [Posture(*tables[choice, :, range(4)].transpose(1, 0, 2)) for choice in allowed[:3]]
+    return [Posture(*tables[choice, :, range(4)].transpose(1, 0, 2)) for choice in allowed]
 
 
 def _branch(

@@ -146,12 +146,13 @@ def test_a_quadruped_needs_only_its_urdf(toy_urdf, between_stands, tmp_path):
     assert run.log.q[-1, 0] - run.log.q[0, 0] == pytest.approx(0.3, abs=0.02)
 
 
-def test_a_motor_does_not_drive_a_joint_past_its_speed(plan_of, tmp_path):
-    (path := tmp_path / "slow.yaml").write_text("base: solo12\nmax_speed: 6")
-    run = solo12_sim.track(plan_of("jump"), robot=path)
-    too_fast = np.abs(run.log.v[:, 6:]) > 6
+def test_a_motor_does_not_drive_a_joint_past_its_speed(between_stands, tmp_path):
+    (path := tmp_path / "slow.yaml").write_text("base: solo12\nmax_speed: 4")
+    run = solo12_sim.track(between_stands({"gait": "trot", "duration": 0.5}), robot=path)
+    too_fast = np.abs(run.log.v[:, 6:]) > 4
     assert too_fast.any()
     assert (run.log.torque * run.log.v[:, 6:])[too_fast].max() <= 0
+    assert run.failure.kind == "too fast"
     assert "speed" in {finding.kind for finding in run.findings}
 
 
