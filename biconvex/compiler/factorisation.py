@@ -5,6 +5,7 @@ a joint step are dense. Kept whole, it is evaluated by dense products, and its H
 one r × r block for each row or column.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -24,8 +25,10 @@ from biconvex.base.errors import OptionError
 from biconvex.modelling.blocks import Block
 from biconvex.modelling.trees import quote
 
-# Multiplications in the factorisation of a joint step. Past this many, one costs as much as tens of sweeps.
-DENSE_JOINT_STEP = 1e7
+# Multiplications in the factorisation of a joint step. Past this many, one costs a hundred sweeps.
+DENSE_JOINT_STEP = 3e7
+# A residual this small, against the data, is zero.
+EXACT_FIT = 1e-10
 ARITHMETIC = (AddExpression, NegExpression, cp.multiply, DivExpression)
 SELECTIONS = (index, special_index, transpose, cp.reshape)
 
@@ -35,11 +38,13 @@ class Factorisation:
     """The cost `weight` × ‖path[0]‖². Each node of `path` is an argument of the one before, down to L @ R.
 
     Attributes:
+        root: whether the norm is not squared.
         left, right: the places in z of L (n, r) and of Rᵀ (m, r), set by `place`.
     """
 
     weight: cp.Expression
     path: tuple[cp.Expression, ...]
+    root: bool
     left: Array = field(init=False)
     right: Array = field(init=False)
 
@@ -59,6 +64,7 @@ class Factorisation:
         if not np.isfinite(self._constant):
             raise OptionError(f"The data in {quote(self.path[0])} are NaN or infinite.")
         w, self._target = (np.ascontiguousarray(x.reshape(product.shape, order="F")) for x in (w, target))
+        self._least = (EXACT_FIT**2) * weight * float(offset @ offset) + np.finfo(float).tiny
         self._weights = weight * (w[:1, :1] if (w == w[0, 0]).all() else w)
 
     def evaluate(self, z: Array, gradient: Array) -> float:
@@ -68,9 +74,17 @@ class Factorisation:
         residual -= self._target
         uniform = self._weights.size == 1
         weighted, weight = (residual, self._weights.item()) if uniform else (self._weights * residual, 1.0)
+        cost = squares = weight * float(np.vdot(weighted, residual)) + self._constant
+        if self.root:  # at an exact fit the norm has a kink, where zero is a subgradient
+            cost = math.sqrt(squares)
+            weight *= 1 / (2 * cost) if squares > self._least else 0.0
         gradient[self.left] += 2 * weight * (weighted @ right)
         gradient[self.right] += 2 * weight * (left.T @ weighted).T
-        return weight * float(np.vdot(weighted, residual)) + self._constant
+        return cost
+
+    def collapsed(self, z: Array) -> Array:
+        """The places of the rows of R that are zero together with their column of L. That is a saddle."""
+        return self.right[:, ~z[self.left].any(axis=0) & ~z[self.right].any(axis=0)].ravel()
 
     def hessian_places(self) -> tuple[Array, Array]:
         """The row and the column in z of each entry of `hessian`."""
@@ -78,7 +92,10 @@ class Factorisation:
         return np.repeat(parts, parts.shape[1], axis=1).ravel(), np.tile(parts, parts.shape[1]).ravel()
 
     def hessian(self, z: Array) -> Array:
-        """The r × r block of each row of L, then of each column of R, flattened."""
+        """The r × r block of each row of L, then of each column of R, flattened.
+
+        For a norm it is that of the quadratic that touches it from above, as in reweighted least squares.
+        """
         blocks = []
         for own, other, w in (
             (self.left, z[self.right], self._weights),
@@ -88,22 +105,30 @@ class Factorisation:
                 blocks.append(np.tile(2 * w.item() * (other.T @ other).ravel(), len(own)))
             else:
                 blocks.append(2 * (w @ (other[:, :, None] * other[:, None]).reshape(len(other), -1)).ravel())
-        return np.concatenate(blocks)
+        divisor = 2 * max(self.evaluate(z, np.zeros(len(z))), math.sqrt(self._least)) if self.root else 1.0
+        return np.concatenate(blocks) / divisor
 
 
 def set_apart(
     cost: cp.Expression, constraints: Sequence[cp.Constraint], blocks: Sequence[Block]
 ) -> tuple[cp.Expression, tuple[Factorisation, ...]]:
     """The cost without its large factorisations, and those. None is set apart if sweeps alone may stick."""
-    if not any(min(each.shape) > 0 and each.ndim == 2 for each in cost.variables() if each.shape):
+    if sum(each.size for each in cost.variables() if each.ndim == 2) ** 3 < DENSE_JOINT_STEP:
         return cost, ()
     freed = [{id(each) for each in block.variables} for block in blocks]
     rest, found = [], []
     for weight, term in _summands(cp.Constant(1.0), cost):
         divisor, squared = _square(term)
         path = () if squared is None else _path_to_product(squared)
-        if path and weight.is_nonneg() and _is_large(path[-1]) and _alternates(path[-1], freed):
-            found.append(Factorisation(weight / divisor, path))
+        if (
+            path
+            and weight.is_nonneg()
+            and divisor.is_nonneg()
+            and _is_large(path[-1])
+            and _alternates(path[-1], freed)
+        ):
+            root = isinstance(term, Pnorm)
+            found.append(Factorisation(weight**2 if root else weight / divisor, path, root))
         else:
             rest.append((weight, term))
     if not found or any(block.hold or block.omit for block in blocks):
@@ -126,15 +151,18 @@ def _summands(weight: cp.Expression, node: cp.Expression) -> Iterator[tuple[cp.E
         yield weight, node
 
 
-def _square(term: cp.Expression) -> tuple[cp.Expression | float, cp.Expression | None]:
-    """c and E if the term is ‖E‖² / c."""
+def _square(term: cp.Expression) -> tuple[cp.Expression, cp.Expression | None]:
+    """c and E if the term is ‖E‖² / c, or ‖E‖."""
+    one = cp.Constant(1.0)
+    if _has_exponent_two(term, Pnorm):
+        return one, term.args[0]
     if isinstance(term, cp.quad_over_lin) and term.args[1].is_constant():
         return term.args[1], term.args[0]
     if isinstance(term, Sum) and _has_exponent_two(term.args[0], Power):
-        return 1.0, term.args[0].args[0]
+        return one, term.args[0].args[0]
     if _has_exponent_two(term, Power) and _has_exponent_two(term.args[0], Pnorm):
-        return 1.0, term.args[0].args[0]
-    return 1.0, None
+        return one, term.args[0].args[0]
+    return one, None
 
 
 def _has_exponent_two(node: cp.Expression, kind: type) -> bool:
@@ -188,7 +216,7 @@ def _alternates(product: cp.Expression, freed: Sequence[set[int]]) -> bool:
 def _selected(factor: cp.Expression, columns: dict[int, Array]) -> Array:
     variable = factor.variables()[0]
     places = columns[variable.id].reshape(variable.shape, order="F")
-    return places if factor is variable else factor.numeric([places])  # type: ignore[attr-defined]
+    return places if factor is variable else factor.numeric([places]).astype(int)  # type: ignore[attr-defined]
 
 
 def _entrywise(path: Sequence[cp.Expression]) -> tuple[Array, Array, Array]:
@@ -204,4 +232,4 @@ def _entrywise(path: Sequence[cp.Expression]) -> tuple[Array, Array, Array]:
         offset = apply([offset if each is None else each for each in values])
         if not isinstance(node, AddExpression):
             slope = apply([slope if each is None else each for each in values])
-    return entries, slope, offset
+    return entries.astype(int), slope, offset

@@ -1,5 +1,10 @@
 """The rule by which `auto` chooses between sweeps and joint steps."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from biconvex.base.arrays import joined
 from biconvex.methods.alternation.admm import admm
 from biconvex.methods.alternation.block_step import BlockStep, sweep_order
 from biconvex.methods.alternation.settings import ALTERNATION
@@ -9,6 +14,10 @@ from biconvex.methods.run import SolverRun
 def opening_sweeps(run: SolverRun) -> bool:
     """Sweep for as long as that pays. True if the sweeps finished the run, so that no joint step is due."""
     if run.program.factorisations:
+        z = run.point.z.copy()
+        collapsed = joined([each.collapsed(z) for each in run.program.factorisations])
+        z[collapsed] = np.random.default_rng(run.start.seed).random(len(collapsed))
+        run.move_to(replace(run.now, point=run.program.point(z)))
         admm(run)
         return True
     if _worth_alternating(run):
