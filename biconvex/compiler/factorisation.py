@@ -216,7 +216,7 @@ def _alternates(product: cp.Expression, freed: Sequence[set[int]]) -> bool:
 def _selected(factor: cp.Expression, columns: dict[int, Array]) -> Array:
     variable = factor.variables()[0]
     places = columns[variable.id].reshape(variable.shape, order="F")
-    return places if factor is variable else factor.numeric([places]).astype(int)  # type: ignore[attr-defined]
+    return places if factor is variable else factor.numeric([places]).astype(int)
 
 
 def _entrywise(path: Sequence[cp.Expression]) -> tuple[Array, Array, Array]:
@@ -224,7 +224,7 @@ def _entrywise(path: Sequence[cp.Expression]) -> tuple[Array, Array, Array]:
     shape = path[-1].shape
     entries, slope, offset = entry_numbers(shape), np.ones(shape), np.zeros(shape)
     for node, inner in zip(path[-2::-1], path[:0:-1], strict=True):
-        apply = node.numeric  # type: ignore[attr-defined]
+        apply = node.numeric
         if isinstance(node, SELECTIONS):
             entries, slope, offset = (np.asarray(apply([each])) for each in (entries, slope, offset))
             continue

@@ -3,7 +3,7 @@
 S. Boyd, N. Parikh, E. Chu, B. Peleato and J. Eckstein, "Distributed optimization and statistical learning via
 the alternating direction method of multipliers", 2011, section 9.2. Anderson acceleration is safeguarded as
 in J. Zhang, Y. Peng, W. Ouyang and B. Deng, "Accelerating ADMM for efficient simulation and optimization",
-2019.
+ACM Transactions on Graphics 38, 2019.
 """
 
 import math
@@ -28,19 +28,22 @@ from biconvex.solvers.anderson import Anderson
 
 def admm(run: SolverRun) -> None:
     """Where the sweeps stall, the multipliers and penalties have often run away: they start afresh there."""
+    penalty = ALTERNATION.penalty
     for _ in range(ALTERNATION.restarts):
         try:
-            return _converge(run)
+            return _converge(run, penalty)
         except Stop as stop:
-            if stop.reason not in (Stopped.STALLED, Stopped.SOLVER_FAILURE) or prove_infeasible(run):
-                raise
             run.now = Iterate(run.point)
-    return _converge(run)
+            if stop.reason is Stopped.DIVERGED and not run.feasible(run.point):  # too light to bound the cost
+                run.now, penalty = Iterate(run.best.point), penalty * ALTERNATION.nearer
+            elif stop.reason not in (Stopped.STALLED, Stopped.SOLVER_FAILURE) or prove_infeasible(run):
+                raise
+    return _converge(run, penalty)
 
 
-def _converge(run: SolverRun) -> None:
+def _converge(run: SolverRun, penalty: float) -> None:
     """Sweep until the point is feasible and stationary, or near enough to that for polishing to succeed."""
-    method, stall = Admm(run, ALTERNATION.penalty), Stall(ALTERNATION.patience)
+    method, stall = Admm(run, penalty), Stall(ALTERNATION.patience)
     certify_at, polish_at = ALTERNATION.certify_at * run.options.tolerance, ALTERNATION.polish_at
     while True:
         method.iterate()
@@ -66,16 +69,18 @@ class Admm:
         primal, change: the relative violation of the coupling, and step of the variables, in the last sweep.
     """
 
+    _metric: Array
+    _proposal: tuple[Point, Array] | None
+
     def __init__(self, run: SolverRun, penalty: float, name: str | None = None) -> None:
         self._run, self._coupling, self._columns = run, run.space.coupling, run.program.decisions
-        self._steps = [
-            BlockStep(run, each, self._coupling, name, ALTERNATION.lighter) for each in sweep_order(run)
-        ]
+        weight = ALTERNATION.lighter * penalty
+        self._steps = [BlockStep(run, each, self._coupling, name, weight) for each in sweep_order(run)]
         self._point, self._y = run.point, np.zeros(len(self._coupling))
         if run.now.multipliers is not None:
             self._y = per_cone(run.program, run.now.multipliers) * self._coupling
         self._weights, self._sweeps = Weights(local := self._local(), self._y, penalty), 0
-        self.primal = self.change = math.inf
+        self.primal = self.change = self._merit = math.inf
         self._adopt_penalties(local)
 
     def iterate(self) -> None:
@@ -84,13 +89,13 @@ class Admm:
         run.next_iteration()
         before, y = self._proposal or (self._point, self._y)
         if (trail := self._sweep(before, Penalty(run.program, y, rho))) is None:
-            return self._undo()
+            return self._forget()
         missed, moves = trail[-1], np.diff(trail, axis=0)
         step = self._metric * (run.point.z - before.z)[self._columns]
         residual = np.append(step, (np.sqrt(rho) * [missed, moves[-1]])[:, coupling])
         merit = float(residual @ residual) if coupling.any() else run.point.cost
         if self._proposal and not merit <= self._merit:
-            return self._undo()
+            return self._forget()
         self._point, self._y, self._merit = run.point, self._signed(y + rho * missed), merit
         self.primal, self.change = largest(missed / self._weights.sizes), relative_change(run, before)
         if coupling.any() and self._weights.due(missed, np.abs(moves).max(axis=0)):
@@ -114,30 +119,23 @@ class Admm:
         return np.nan_to_num(np.where(self._coupling, trail, 0.0), posinf=0.0)
 
     def _propose(self, residual: Array, forward: Array) -> None:
-        program, z, self._proposal = self._run.program, self._point.z.copy(), None
-        if (
-            mix := self._anderson.propose(np.append(z[self._columns], self._y), residual, forward)
-        ) is not None:
+        run, z, self._proposal = self._run, self._point.z.copy(), None
+        mix = self._anderson.propose(np.append(z[self._columns], self._y), residual, forward)
+        if mix is not None:
             z[self._columns], y = np.split(mix, [len(self._columns)])
-            if (point := program.point(z)).cost < math.inf and relative_change(
-                self._run, point
-            ) <= ALTERNATION.reach:
+            point = run.program.point(z)
+            if point.cost < math.inf and relative_change(run, point) <= ALTERNATION.reach:
                 self._proposal = point, self._signed(y)
 
-    def _undo(self) -> None:
-        self._run.now, self._proposal, self._anderson = (
-            Iterate(self._point),
-            None,
-            Anderson(ALTERNATION.memory),
-        )
+    def _forget(self) -> None:
+        """Go on from the last sweep that was accepted, with no memory of the earlier ones."""
+        self._run.now, self._anderson = Iterate(self._point), Anderson(ALTERNATION.memory)
+        self._proposal = None
 
     def _adopt_penalties(self, local: LocalModel) -> None:
-        """New penalties make a new iteration, of which the acceleration knows nothing."""
-        self._rho, self._anderson, self._merit = self._weights.rho, Anderson(ALTERNATION.memory), math.inf
-        self._proposal: tuple[Point, Array] | None = None
-        self._metric = np.sqrt(
-            local.metric[np.searchsorted(local.step_solver.subproblem.columns, self._columns)]
-        )
+        places = np.searchsorted(local.step_solver.subproblem.columns, self._columns)
+        self._rho, self._metric = self._weights.rho, np.sqrt(local.metric[places])
+        self._forget()
 
     def _local(self) -> LocalModel:
         return self._run.step_solver(self._run.space.everything).at(self._point)

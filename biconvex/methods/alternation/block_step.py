@@ -52,7 +52,7 @@ class BlockStep:
         """Take the step if it has a solution."""
         run, scope = self.run, self.scope
         local = run.step_solver(scope, self.elastic).at(run.point)
-        pulled, point = local.step_solver.regularised, run.point
+        pulled, linearised = local.step_solver.regularised, local.step_solver.subproblem.is_bilinear
         own = self.weight * local.metric if scope.proximal is None else scope.proximal.at(sweep)
         if penalty is None and self.elastic is not None:  # come as near to the constraints as possible
             rho = max(local.cost_scale, largest(own * pulled * local.scale**2)) / local.cone_sizes**2
@@ -63,13 +63,11 @@ class BlockStep:
             if not (solution := self._solve(local, convex)).solved:
                 return solution
             trial = _reached(local, solution)
-            if not (
-                local.step_solver.subproblem.is_bilinear
-                and self._damped(local, convex, solution.step, trial, penalty)
-            ):
-                point = trial
+            if not (linearised and self._damped(local, convex, solution.step, trial, penalty)):
                 break
-        run.record(self.name or scope.name, Iterate(point))
+        else:
+            trial = run.point
+        run.record(self.name or scope.name, Iterate(trial))
         return solution
 
     def _damped(
@@ -108,10 +106,8 @@ class BlockStep:
 def sweep_order(run: SolverRun, turn: int = 0) -> tuple[Scope, ...]:
     """The plain blocks from number `turn` on; or from one whose step uses the values that the user set."""
     blocks, unset = run.space.plain, run.start.unset
-    first = (
-        turn % len(blocks) if unset is None else int(np.argmax([each.free[unset].sum() for each in blocks]))
-    )
-    return blocks[first:] + blocks[:first]
+    first = turn if unset is None else int(np.argmax([each.free[unset].sum() for each in blocks]))
+    return blocks[first % len(blocks) :] + blocks[: first % len(blocks)]
 
 
 def meets_convex_constraints(run: SolverRun) -> bool:

@@ -12,13 +12,9 @@ def close(run: SolverRun) -> None:
     """Take the closing step from the current point. It keeps the multipliers, for the next warm start."""
     scope, exact = run.space.closing_scopes
     multipliers, sweep = run.now.multipliers, max(run.iterations, 1)
-    solved = meets_convex_constraints(run) and BlockStep(run, exact).attempt(sweep).solved
-    if (
-        not solved
-        and BlockStep(run, scope).take(sweep).solved
-        and not run.feasible(run.point)
-        and exact is not scope
-    ):
-        BlockStep(run, exact).attempt(sweep)
+    if not (meets_convex_constraints(run) and BlockStep(run, exact).attempt(sweep).solved):
+        BlockStep(run, scope).take(sweep)
+        if exact is not scope and not run.feasible(run.point):
+            BlockStep(run, exact).attempt(sweep)
     if run.best is run.now and multipliers is not None:
         run.move_to(Iterate(run.point, multipliers))

@@ -8,7 +8,7 @@ class Alternation:
     """Weights are relative to the cost and to the typical sizes of the variables and the rows."""
 
     light: float = 1e-3  # the default proximal weight: enough to make each step unique
-    lighter: float = 1e-5  # the same in ADMM, where the penalty damps the steps already
+    lighter: float = 1e-6  # the same in ADMM, as a share of the penalty, which damps the steps already
     heavy: float = 1e4  # a penalty that dwarfs the cost, and leaves the convex solver its digits
     heaviest: float = 1e9  # past this penalty, the cost is lost in rounding
     noise: float = 1e-9  # relative errors below this are the convex solver's

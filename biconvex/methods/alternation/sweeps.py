@@ -45,8 +45,6 @@ def alternate(run: SolverRun, turn: int) -> None:
         before = run.point
         for step in steps:
             step.attempt(sweep)
-        gain = before.cost - run.point.cost
-        if not run.feasible(run.point) or (
-            run.feasible(before) and gain <= ALTERNATION.pays * abs(run.point.cost)
-        ):
+        pays = before.cost - run.point.cost > ALTERNATION.pays * abs(run.point.cost)
+        if not run.feasible(run.point) or (run.feasible(before) and not pays):
             return
