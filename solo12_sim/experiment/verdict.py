@@ -20,8 +20,7 @@ STRAY_DISTANCE, STRAY_ANGLE = 0.05, 0.25
 RECOVERY = 2.5
 # A standing robot is slower than this over its last tenth of a second, m/s and rad/s.
 STILL_SPEED, STILL_SPIN = 0.05, 0.5
-# A joint is too fast when its mean speed over this time, s, is this many times its limit. An impact is
-# briefer.
+# A joint is too fast when its mean speed over this time, s, is this many times its limit.
 SPEED_WINDOW, OVERSPEED = 0.01, 1.1
 _VERBS = {
     "too fast": "moved too fast",

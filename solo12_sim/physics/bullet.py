@@ -39,7 +39,7 @@ class Bullet(Engine):
         )
         self.solids = self._add_ground(ground, 0.0 if plant.robot.feet[0].shape.radius else HULL_MARGIN)
         with tempfile.TemporaryDirectory() as folder, captured_output():
-            path = str(write_urdf(plant, Path(folder)))
+            path = str(write_urdf(plant, Path(folder), visuals=gui))
             self.robot = bullet.loadURDF(path, flags=bullet.URDF_USE_INERTIA_FROM_FILE, **self._on)
         count = bullet.getNumJoints(self.robot, **self._on)
         self.links = {bullet.getJointInfo(self.robot, i, **self._on)[12].decode(): i for i in range(count)}

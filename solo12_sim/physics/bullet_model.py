@@ -13,12 +13,13 @@ import pinocchio as pin
 
 from solo12_sim.physics.engine import Plant, words
 from solo12_sim.robot.shapes import Shape, hull_faces
+from solo12_sim.world.scene import robot_parts
 
 # The mass of a link that should have none, kg. To PyBullet, zero means immovable.
 LIGHT = 1e-9
 
 
-def write_urdf(plant: Plant, folder: Path) -> Path:
+def write_urdf(plant: Plant, folder: Path, visuals: bool = False) -> Path:
     """Write the file and its meshes.
 
     The links are named "root", "body 0" to "body 12", and "foot 0" to "foot 3".
@@ -41,6 +42,18 @@ def write_urdf(plant: Plant, folder: Path) -> Path:
     for leg, foot in enumerate(robot.feet):
         _link(tree, f"foot {leg}", (LIGHT, foot.centre, *light[2:]), [foot.shape], folder)
         _joint(tree, f"body {foot.shape.body}", f"foot {leg}", "fixed")
+    for index, part in enumerate(robot_parts(robot) if visuals else ()):
+        visual = SubElement(tree.findall("link")[1 + part.body], "visual")
+        faces = np.arange(3 * len(part.triangles)).reshape(-1, 3)
+        _mesh(
+            SubElement(visual, "geometry"),
+            folder / f"visual_{index}.obj",
+            part.triangles.reshape(-1, 3),
+            faces,
+        )
+        SubElement(
+            SubElement(visual, "material", name=f"colour {index}"), "color", rgba=words([*part.colour, 1])
+        )
     # PyBullet cuts a long line in two.
     indent(tree)
     ElementTree(tree).write(folder / "robot.urdf")
@@ -62,11 +75,14 @@ def _link(tree: Element, name: str, inertia: tuple, shapes: list[Shape], folder:
             SubElement(collision, "origin", xyz=words(shape.points[0]))
             SubElement(geometry, "sphere", radius=words(shape.radius))
             continue
-        lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in shape.points.tolist()]
-        lines += [f"f {a} {b} {c}" for a, b, c in (hull_faces(shape.points) + 1).tolist()]
         path = folder / f"{name.replace(' ', '_')}_{index}.obj"
-        path.write_text("\n".join(lines))
-        SubElement(geometry, "mesh", filename=path.name)
+        _mesh(geometry, path, shape.points, hull_faces(shape.points))
+
+
+def _mesh(geometry: Element, path: Path, points: np.ndarray, faces: np.ndarray) -> None:
+    lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in points.tolist()]
+    path.write_text("\n".join(lines + [f"f {a} {b} {c}" for a, b, c in (faces + 1).tolist()]))
+    SubElement(geometry, "mesh", filename=path.name)
 
 
 def _joint(tree: Element, parent: str, child: str, kind: str) -> Element:

@@ -5,7 +5,7 @@ import numpy as np
 from solo12_sim.physics.bullet import Bullet, bullet
 from solo12_sim.robot.description import Robot
 from solo12_sim.world.ground import Ground
-from solo12_sim.world.scene import Part, colour_of, ground_parts
+from solo12_sim.world.scene import Part, ground_parts
 
 # PyBullet limits the size of one mesh.
 MAX_TRIANGLES = 2000
@@ -13,10 +13,11 @@ _INVISIBLE = (0.0, 0.0, 0.0, 0.0)
 
 
 def decorate(engine: Bullet, robot: Robot, ground: Ground, path: np.ndarray) -> None:
-    """For the live viewer: colour the robot's collision shapes, and draw the ground around `path` (n, 3)."""
-    for name, link in engine.links.items():
-        colour = colour_of(int(name.split()[1]), foot=name.startswith("foot"))
-        bullet.changeVisualShape(engine.robot, link, rgbaColor=(*colour, 1.0), physicsClientId=engine.client)
+    """For the live viewer: draw the ground around `path` (n, 3)."""
+    # A foot is drawn with its shin, and a link that has no visual would show its collision shape.
+    for leg in range(4):
+        foot = engine.links[f"foot {leg}"]
+        bullet.changeVisualShape(engine.robot, foot, rgbaColor=_INVISIBLE, physicsClientId=engine.client)
     for body in engine.solids:
         bullet.changeVisualShape(body, -1, rgbaColor=_INVISIBLE, physicsClientId=engine.client)
     for part in ground_parts(ground, path, robot.size):

@@ -28,6 +28,8 @@ REACH = 0.38 / 0.32
 FORCE_OVER_WEIGHT, FORCE_OVER_STRENGTH = 1.22, 1.28
 # The least eigenvalue of the mass matrix of one of Solo12's legs, standing, kg·m².
 SOLO12_LEG_INERTIA = 3.938e-4
+# A robot that stands on less than this share of its torque limit has a placeholder for one.
+PLACEHOLDER = 0.005
 # No walking robot is outside these; a URDF in millimetres or grams is.
 LEG_LENGTHS, MASSES = (0.02, 5.0), (0.05, 5000.0)
 _BUILT_IN = Path(__file__).parent / "builtin"
@@ -127,12 +129,10 @@ def _describe(urdf: Urdf, given: Overrides) -> Robot:
     height = given.com_height or round(float(standing.com[2] - standing.feet[0, 2] + radius), 3)
     levers = np.abs(legs.feet_and_jacobians(angles)[1][:, 2]).ravel()
     strength = 1 / float((levers / limits.torque).max())
-    if (needed := mass * GRAVITY / 4 / strength) > 1:
-        joint = joints[np.argmax(levers / limits.torque)]
-        note = (
-            f"{urdf.path.name}: to stand, {joint} needs {needed:.1f} times its torque limit; check max_torque"
-        )
-        warnings.warn(note, RobotWarning, 3)
+    needed, joint = mass * GRAVITY / 4 / strength, joints[np.argmax(levers / limits.torque)]
+    if not PLACEHOLDER < needed <= 1:
+        note = f"to stand, {joint} needs {needed:.2g} times its torque limit; check it, or set max_torque"
+        warnings.warn(f"{urdf.path.name}: {note}", RobotWarning, 3)
     force = min(FORCE_OVER_STRENGTH * strength, FORCE_OVER_WEIGHT * mass * GRAVITY)
     leg_inertia = np.linalg.eigvalsh(pin.crba(model, data, q)[6:, 6:], "U")[0]
     frames = [

@@ -4,6 +4,7 @@ Links that fixed joints hold together make one body. Body 0 is the base, and bod
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -73,7 +74,7 @@ def visual_triangles(urdf: Urdf, cell: float) -> list[tuple[str, int, np.ndarray
     for link, body, frame, geometry in _geometries(urdf, "visual"):
         if geometry.tag == "mesh":
             vertices, mesh = _mesh(urdf, meshes, link, geometry)
-            faces = np.array([(t[0], t[1], t[2]) for t in map(mesh.tri_indices, range(mesh.num_tris))])
+            faces = _faces(mesh)
             mirrored = _scale(link, geometry).prod() < 0
             triangles = _clustered(vertices, faces[:, ::-1] if mirrored else faces, cell)
             visuals.append((link, body, triangles @ frame.rotation.T + frame.translation))
@@ -148,6 +149,24 @@ def _mesh(
     if len(vertices) < 3 or not np.isfinite(vertices).all():
         raise RobotError(f"link {link!r} needs the mesh {path}, which is not a readable STL, OBJ or DAE file")
     return vertices * _scale(link, geometry), mesh
+
+
+def _faces(mesh: coal.BVHModelBase) -> np.ndarray:
+    """The indices (m, 3) of a mesh's triangles.
+
+    In a mesh of several materials, Coal 3.0 numbers each one's vertices from zero again. Each then begins
+    with the triangle (0, 1, 2). If that does not account for every vertex, the convex hull stands in.
+    """
+    faces = np.array([(t[0], t[1], t[2]) for t in map(mesh.tri_indices, range(mesh.num_tris))])
+    if len(np.unique(faces)) == mesh.num_vertices:
+        return faces
+    pieces = np.split(faces, 1 + np.flatnonzero((faces[1:] == [0, 1, 2]).all(axis=1)))
+    offsets = np.cumsum([0, *(piece.max() + 1 for piece in pieces)])
+    if offsets[-1] != mesh.num_vertices:
+        with suppress(QhullError):
+            return hull_faces(mesh.vertices())
+        return faces
+    return np.concatenate([piece + offset for piece, offset in zip(pieces, offsets, strict=False)])
 
 
 def _clustered(vertices: np.ndarray, faces: np.ndarray, cell: float) -> np.ndarray:

@@ -24,7 +24,7 @@ class Part(NamedTuple):
     triangles: np.ndarray
 
 
-def colour_of(body: int, foot: bool) -> Colour:
+def _colour(body: int, foot: bool) -> Colour:
     """The colour of a part of the robot."""
     return FOOT if foot else BASE if body == 0 else HIP if body % 3 == 1 else LEG
 
@@ -34,7 +34,7 @@ def robot_parts(robot: Robot) -> list[Part]:
     feet = {foot.shape.link for foot in robot.feet} - set(robot.links)
     groups: dict[tuple[int, Colour], list[np.ndarray]] = {}
     for link, body, triangles in robot.visuals:
-        groups.setdefault((body, colour_of(body, link in feet)), []).append(triangles)
+        groups.setdefault((body, _colour(body, link in feet)), []).append(triangles)
     return [Part(*key, np.concatenate(triangles)) for key, triangles in groups.items()]
 
 

@@ -146,13 +146,20 @@ def test_a_quadruped_needs_only_its_urdf(toy_urdf, between_stands, tmp_path):
     assert run.log.q[-1, 0] - run.log.q[0, 0] == pytest.approx(0.3, abs=0.02)
 
 
+def test_a_run_that_keeps_to_the_plan_fails_if_a_joint_is_too_fast(standing_plan, tmp_path):
+    (path := tmp_path / "slow.yaml").write_text("base: solo12\nmax_speed: {HL_KFE: 0.5}")
+    run = solo12_sim.track(standing_plan, robot=path, pushes=[Push(0.1, (0, 0, -30), 0.02)])
+    assert run.failure.kind == "too fast"
+    assert "HL_KFE" in run.failure.cause
+
+
 def test_a_motor_does_not_drive_a_joint_past_its_speed(between_stands, tmp_path):
-    (path := tmp_path / "slow.yaml").write_text("base: solo12\nmax_speed: 4")
-    run = solo12_sim.track(between_stands({"gait": "trot", "duration": 0.5}), robot=path)
-    too_fast = np.abs(run.log.v[:, 6:]) > 4
+    (path := tmp_path / "slow.yaml").write_text("base: solo12\nmax_speed: [80, 4, 80]")
+    run = solo12_sim.track(between_stands({"gait": "trot", "duration": 1.0, "velocity": 0.5}), robot=path)
+    too_fast = np.abs(run.log.v[:, 6:]) > np.tile([80, 4, 80], 4)
     assert too_fast.any()
     assert (run.log.torque * run.log.v[:, 6:])[too_fast].max() <= 0
-    assert run.failure.kind == "too fast"
+    assert not run.ok
     assert "speed" in {finding.kind for finding in run.findings}
 
 

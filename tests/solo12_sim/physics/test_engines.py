@@ -8,8 +8,9 @@ from scipy.spatial.transform import Rotation
 
 import solo12_sim
 from solo12_sim.base.options import ENGINES, TICK
-from solo12_sim.physics.bullet import Bullet
+from solo12_sim.physics.bullet import Bullet, bullet
 from solo12_sim.physics.engine import Plant
+from solo12_sim.physics.scenery import decorate
 from solo12_sim.world.ground import Ground, Prism
 
 FAR_BELOW = Ground(floor=-10.0, friction=0.6)
@@ -105,3 +106,15 @@ def test_a_foot_touches_a_surface_at_its_radius(start, robot, height):
             forces, others = engine.contacts()
             assert np.any(forces, axis=1).tolist() == [touching] * 4
             assert not others
+
+
+def test_the_live_viewers_scene_has_the_robot_in_its_colours(solo, monkeypatch):
+    monkeypatch.setattr("solo12_sim.physics.bullet._connect", lambda *_: bullet.connect(bullet.DIRECT))
+    with Bullet(Plant(solo), level(0.0), gui=True) as engine:
+        decorate(engine, solo, level(0.0), np.zeros((1, 3)))
+        engine.reset(solo.stance, np.zeros(18))
+        view = bullet.computeViewMatrix((0.6, -0.6, 0.6), (0, 0, 0.1), (0, 0, 1))
+        lens = bullet.computeProjectionMatrixFOV(40, 1, 0.1, 5)
+        pixels = bullet.getCameraImage(100, 100, view, lens, physicsClientId=engine.client)[2]
+    red, _, blue, _ = np.reshape(pixels, (-1, 4)).astype(int).T
+    assert 0.02 < (blue > red + 60).mean() < 0.3

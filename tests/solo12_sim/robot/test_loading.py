@@ -52,7 +52,8 @@ def test_solo12_is_centroidals_solo12_with_the_gains_that_it_was_tuned_for(solo)
 
 
 def test_solo12s_urdf_alone_gives_the_measured_figures(solo):
-    derived = load_robot(solo.urdf.path)
+    with pytest.warns(RobotWarning, match="set max_torque"):
+        derived = load_robot(solo.urdf.path)
     assert_allclose(derived.inertia, [0.0300, 0.0515, 0.0681], rtol=0.02)
     assert (derived.com_height, derived.foot_radius) == pytest.approx((0.215, 0.016), rel=0.01)
 
@@ -61,6 +62,11 @@ def test_anymals_knees_point_inwards():
     robot = load_robot("anymal_c")
     knees, feet = robot.legs.knees_and_feet(robot.stance[7:].reshape(4, 3))
     assert (np.abs(knees[:, 0]) < np.abs(feet[:, 0]) - 0.1).all()
+
+
+def test_a_mesh_of_several_materials_is_drawn_whole():
+    (thigh,) = [triangles for link, _, triangles in load_robot("go2").visuals if link == "FL_thigh"]
+    assert thigh[..., 2].min() < -0.213, "it reaches the knee"
 
 
 def test_a_yaml_file_overrides_what_it_names(load):
