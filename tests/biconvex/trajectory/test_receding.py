@@ -51,7 +51,7 @@ def test_the_tail_of_an_optimum_is_an_optimum_with_all_its_multipliers(rule, cou
     own = cp.Variable(2 * h.steps)  # two rows to a step, and no part of the horizon
     h.ode(x, u)
     ends = slice(None, None, (len(h.time) - 1) // h.steps)
-    limits = [cp.norm(u, axis=1) <= 1.2, cp.reshape(own, (h.steps, 2), "C") >= x[ends][1:]]
+    limits = [cp.SOC(np.full(len(h.time), 1.2), u, axis=1), cp.reshape(own, (h.steps, 2), "C") >= x[ends][1:]]
     limits += [row[1] <= 0.85 for row in u]
     cost = h.integral(cp.sum(9 * x**2 + u**2 + 0.1 * cp.huber(u, 0.3), axis=1)) + cp.sum_squares(own)
     problem = bc.Problem(cp.Minimize(cost), h.constraints + limits)
