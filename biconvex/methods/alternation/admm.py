@@ -25,25 +25,32 @@ from biconvex.methods.stationarity import certify
 from biconvex.results.result import Stopped
 from biconvex.solvers.anderson import Anderson
 
+SETBACKS = (Stopped.STALLED, Stopped.SOLVER_FAILURE)
+
 
 def admm(run: SolverRun) -> None:
-    """Where the sweeps stall, the multipliers and penalties have often run away: they start afresh there."""
-    penalty = ALTERNATION.penalty
-    for _ in range(ALTERNATION.restarts):
+    """Where the sweeps stall, the multipliers and penalties have often run away: they start afresh there.
+
+    If they ended far from the constraints, the cost had the upper hand, and drove a factor to zero or to
+    infinity. Then they go back to the start, with a heavier penalty.
+    """
+    start, penalty = run.point, ALTERNATION.penalty
+    for restarts_left in range(ALTERNATION.restarts, -1, -1):
         try:
-            return _converge(run, penalty)
+            return _converge(run, method := Admm(run, penalty))
         except Stop as stop:
-            run.now = Iterate(run.point)
-            if stop.reason is Stopped.DIVERGED and not run.feasible(run.point):  # too light to bound the cost
-                run.now, penalty = Iterate(run.best.point), penalty * ALTERNATION.nearer
-            elif stop.reason not in (Stopped.STALLED, Stopped.SOLVER_FAILURE) or prove_infeasible(run):
+            unbounded = run.feasible(run.point) and run.point is run.best.point
+            diverged = stop.reason is Stopped.DIVERGED and not unbounded
+            if not (restarts_left and (diverged or stop.reason in SETBACKS)) or prove_infeasible(run):
                 raise
-    return _converge(run, penalty)
+        run.now = Iterate(run.point)
+        if diverged or method.primal > ALTERNATION.far:
+            run.now, penalty = Iterate(start), penalty * ALTERNATION.escalation
 
 
-def _converge(run: SolverRun, penalty: float) -> None:
+def _converge(run: SolverRun, method: "Admm") -> None:
     """Sweep until the point is feasible and stationary, or near enough to that for polishing to succeed."""
-    method, stall = Admm(run, penalty), Stall(ALTERNATION.patience)
+    stall = Stall(ALTERNATION.patience)
     certify_at, polish_at = ALTERNATION.certify_at * run.options.tolerance, ALTERNATION.polish_at
     while True:
         method.iterate()
@@ -102,7 +109,8 @@ class Admm:
             self._weights.rescale(local := self._local(), y)
             if largest(np.log(self._weights.rho / rho)[coupling]) > ALTERNATION.drift:
                 # A step in the old scale could be out of all proportion in the new.
-                self._y = self._signed(y + np.minimum(rho, ALTERNATION.creep * self._weights.rho) * missed)
+                most = np.abs(y) + ALTERNATION.creep * self._weights.rho * np.abs(missed)
+                self._y = self._y.clip(-most, most)
                 return self._adopt_penalties(local)
         return self._propose(residual, np.append(self._metric * step, missed))
 

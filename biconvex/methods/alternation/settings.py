@@ -38,6 +38,7 @@ class Alternation:
     suspicion: int = 20  # sweeps with no less violation, before the constraints are doubted
     patience: int = 200  # the same, before ADMM restarts: a multiplier may need long to grow
     restarts: int = 4  # before it gives up
+    escalation: float = 100.0  # of a penalty that the cost overcame, so that the restarts reach the heaviest
     phase_one: int = 60  # the same, before `bcd` turns to joint steps for a feasible point
     margin: float = 0.1  # the share of the feasibility tolerance that phase one aims at, to leave room
 

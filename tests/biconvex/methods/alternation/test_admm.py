@@ -6,6 +6,7 @@ import pytest
 
 import biconvex as bc
 from benchmarks.known_problems import damped_oscillator
+from benchmarks.theory_problems import decay_rate, order_quantity
 from biconvex.methods.alternation import admm
 
 
@@ -52,6 +53,12 @@ class TestSweepsAlone:
         problem.solve("admm", max_iterations=10, callback=lambda step: seen.append(x.value + s.value))
         assert len(seen) > 4
         assert np.array(seen) == pytest.approx(1, abs=1e-7)
+
+
+@pytest.mark.parametrize("build", [order_quantity, decay_rate])
+def test_a_cost_that_drives_a_factor_to_zero_or_infinity(build):
+    objective, constraints, _, optimum = build()
+    assert solved(objective, constraints).value == pytest.approx(optimum, rel=1e-5)
 
 
 def test_polishing_shows_in_the_history_and_takes_few_steps():
