@@ -92,7 +92,7 @@ class Ties:
         assert isinstance(link.role, Link)
         term = link.role.expression
         if not term.is_affine() and (link.is_nonneg() if term.is_concave() else link.is_nonpos()):
-            yield Tie(link, cp.NonNeg((link if term.is_concave() else -link) + self._margin(link)))
+            yield Tie(link, cp.NonNeg(link if term.is_concave() else -link))
 
     def _margin(self, symbol: Symbol) -> Symbol:
         """A constant that keeps the bound on a symbol's sign slack wherever the symbol has been worked out.

@@ -2,6 +2,9 @@
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.prod import Prod
 
 from biconvex.base.arrays import entry_numbers, selection
@@ -9,6 +12,15 @@ from biconvex.modelling.intervals import Intervals
 from biconvex.modelling.rewrites.implicit import Quotient
 from biconvex.modelling.rewrites.norms import squared_magnitude
 from biconvex.modelling.rewrites.pairs import in_pairs
+
+
+def is_polynomial_atom(node: cp.Expression) -> bool:
+    """Whether the outermost function is a polynomial in the arguments that vary."""
+    if isinstance(node, cp.quad_over_lin | DivExpression):
+        return bool(node.args[1].is_constant())
+    if isinstance(node, Power):
+        return node.p_used is not None and node.p_used >= 1 and float(node.p.value).is_integer()
+    return isinstance(node, AffAtom | cp.QuadForm | Prod)
 
 
 def quadratic_form(node: cp.QuadForm, intervals: Intervals) -> cp.Expression:

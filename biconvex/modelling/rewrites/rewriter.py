@@ -157,10 +157,16 @@ class Rewriter:
         return self._replaced[id(node)][1]
 
     def _with_fitted_arguments(self, node: Any, wanted: Curvature) -> cp.Expression:
-        """The DCP composition rule, read backwards. Bounds are asked for signs only if it needs them."""
+        """The DCP composition rule, read backwards. Bounds are asked for signs only if it needs them.
+
+        A polynomial factor needs none, and as products it takes joint steps fewer iterations than as a cone.
+        """
         args, signed = list(node.args), node
         curved = [index for index, arg in enumerate(args) if AFFINE not in self._curvature(arg)]
-        if wanted is not AFFINE and any(_passed_on(node, index, wanted) is AFFINE for index in curved):
+        unsigned = [index for index in curved if _passed_on(node, index, wanted) is AFFINE]
+        if self._rules is RULES and isinstance(node, BinaryOperator | Quotient):
+            unsigned = [index for index in unsigned if not self._is_polynomial(args[index])]
+        if wanted is not AFFINE and unsigned:
             signed = with_args(node, self._signed_arguments(node, curved))
         for index in curved:
             try:
@@ -173,6 +179,11 @@ class Rewriter:
                     self._note(old, f"{'nonnegative' if new.is_nonneg() else 'nonpositive'} by its bounds")
             args = [with_sign(arg, declared_sign(new)) for arg, new in zip(args, signed.args, strict=True)]
         return with_args(node, args)
+
+    def _is_polynomial(self, node: Any) -> bool:
+        if AFFINE in self._curvature(node):
+            return True
+        return polynomials.is_polynomial_atom(node) and all(map(self._is_polynomial, node.args))
 
     def _signed_arguments(self, node: Any, curved: list[int]) -> list[Any]:
         """A factor's own sign does not bear on whether the product rises with it."""
