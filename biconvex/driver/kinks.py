@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, ranges, row_numbers
+from biconvex.base.arrays import Array, joined, marked, ranges, row_numbers
 from biconvex.base.cones import Cones, Kind
 from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import Scope
@@ -78,22 +78,21 @@ def _pressed_down(program: Program, termination: Termination) -> Array:
 
 
 def _with_cones(space: Workspace, ties: Array) -> tuple[Workspace, Array]:
-    """The workspace with a second-order cone for each of these ties, and the old place of each cone."""
-    program, old, products = space.program, space.program.cones, space.program.products
-    squares = program.A[ties].tocsr()
-    term = np.full(program.width, -1)
-    term[products.columns[products.out]] = products.left
-    entries = np.lexsort((squares.data, row_numbers(squares)))  # y first
-    entries = entries[term[squares.indices[entries]] >= 0]
-    kind, dim, first_row = old.kind.copy(), old.dim.copy(), old.bounds[:-1].copy()
-    kind[ties], dim[ties] = Kind.SOC, np.bincount(row_numbers(squares)[entries])
-    first_row[ties] = program.A.shape[0] + np.cumsum(dim[ties]) - dim[ties]
-    order = np.lexsort((dim, kind))
-    rows = sp.vstack([program.A, products.factors[term[squares.indices[entries]]]], format="csr")
+    """The workspace with cones for these ties, and for each of its cones the old one that it comes from."""
+    program = space.program
+    kept = np.flatnonzero(~marked(ties, len(program.cones)))
+    rows, cones, tie = _norm_cones(program, ties)
+    old = program.cones
+    kind, dim, alpha = (
+        np.append(getattr(old, key)[kept], getattr(cones, key)) for key in ("kind", "dim", "alpha")
+    )
+    first_row = np.append(old.bounds[kept], old.bounds[-1] + cones.bounds[:-1])
+    by_kind = np.lexsort((dim, kind))
+    order = np.append(kept, tie)[by_kind]
     relaxed = replace(
         program,
-        A=rows[ranges(first_row[order], dim[order])],
-        cones=Cones(kind, dim, old.alpha).select(order),
+        A=sp.vstack([program.A, rows], format="csr")[ranges(first_row[by_kind], dim[by_kind])],
+        cones=Cones(kind, dim, alpha).select(by_kind),
         owner=program.owner[order],
     )
 
@@ -106,6 +105,22 @@ def _with_cones(space: Workspace, ties: Array) -> tuple[Workspace, Array]:
     return replace(
         space, program=relaxed, blocks=blocks, plain=plain, everything=everything, step_solvers={}
     ), order
+
+
+def _norm_cones(program: Program, ties: Array) -> tuple[sp.csr_array, Cones, Array]:
+    """The rows and cones of y ≥ ‖x‖, with the tie of each cone. For one entry that is y ≥ x and y ≥ −x."""
+    squares, products = program.A[ties], program.products
+    factor = np.full(program.width, -1)
+    factor[products.columns[products.out]] = products.left
+    entries = np.lexsort((squares.data, row_numbers(squares)))  # y first
+    entries = entries[factor[squares.indices[entries]] >= 0]
+    rows, tie = products.factors[factor[squares.indices[entries]]], row_numbers(squares)[entries]
+    dim = np.bincount(tie, minlength=len(ties))
+    y, x = (rows[side] for side in np.flatnonzero(dim[tie] == 2).reshape(-1, 2).T)
+    source = joined([ties[dim == 2], ties[dim == 2], ties[dim != 2]])
+    dims = np.append(np.ones(2 * y.shape[0], int), dim[dim != 2])
+    cones = Cones(np.where(dims == 1, Kind.NONNEG, Kind.SOC), dims, np.zeros(len(dims)))
+    return sp.vstack([y - x, y + x, rows[np.flatnonzero(dim[tie] != 2)]], format="csr"), cones, source
 
 
 def _restored(multipliers: Array | None, program: Program, relaxed: Program, order: Array) -> Array | None:
