@@ -39,7 +39,7 @@ def admm(run: SolverRun) -> None:
         try:
             return _converge(run, method := Admm(run, penalty))
         except Stop as stop:
-            unbounded = run.feasible(run.point) and run.point is run.best.point
+            unbounded = run.feasible(run.point) and run.point.cost < start.cost
             diverged = stop.reason is Stopped.DIVERGED and not unbounded
             if not (restarts_left and (diverged or stop.reason in SETBACKS)) or prove_infeasible(run):
                 raise
