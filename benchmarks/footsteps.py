@@ -5,7 +5,8 @@ building the whole scenario. A run counts as tracked if the simulator passes it,
 
 The peer is a mixed-integer linear program in HiGHS, which assigns each step to a stone with the same limits
 on a foot's shift and on the change of the body's offset. It has the easier task, since it cannot turn the
-body. Only HiGHS's own time counts, and it stops within 10% of its optimum or at its time limit.
+body. Only HiGHS's own time counts. It is asked once for any way at all, and once for a way within 10% of the
+cheapest; either run stops at a time limit.
 """
 
 import argparse
@@ -38,7 +39,7 @@ def fields_that_need_a_search() -> Iterator[dict[str, Any]]:
             yield keys
 
 
-def by_highs(keys: dict[str, Any]) -> tuple[bool, float]:
+def by_highs(keys: dict[str, Any], cheapest: bool) -> tuple[bool, float]:
     """Whether the mixed-integer program found a way, and its seconds."""
     steps = [c for c in centroidal.build_scenario(**keys | {"terrain": "flat"}).contacts if c.start > 0]
     nominal = np.array([contact.position[:2] for contact in steps])
@@ -53,7 +54,8 @@ def by_highs(keys: dict[str, Any]) -> tuple[bool, float]:
     constraints = [cp.sum(chosen, axis=1) == 1, chosen[far] == 0, chosen @ low <= feet, feet <= chosen @ high]
     constraints += [offsets[0] == 0, offsets[-1] == 0, cp.abs(shift) <= search.LARGEST_SHIFT * HEIGHT]
     constraints += [cp.abs(change) <= search.LARGEST_CHANGE[0] * HEIGHT / 2]
-    problem = cp.Problem(cp.Minimize(cp.sum(cp.abs(shift)) + cp.sum(cp.abs(change))), constraints)
+    cost = cp.sum(cp.abs(shift)) + cp.sum(cp.abs(change)) if cheapest else 0
+    problem = cp.Problem(cp.Minimize(cost), constraints)
     problem.solve("HIGHS", time_limit=PEER_SECONDS, mip_rel_gap=0.1)
     found = chosen.value is not None and np.allclose(chosen.value.sum(axis=1), 1)
     return found, problem.solver_stats.solve_time
@@ -82,8 +84,11 @@ def main() -> None:
         with contextlib.suppress(centroidal.ScenarioError):
             scenarios.append(centroidal.build_scenario(**keys))
         seconds.append(time.perf_counter() - began)
-    with warnings.catch_warnings(action="ignore"):
-        found, peer_seconds = zip(*map(by_highs, fields[: arguments.peer]), strict=True)
+    peers = []
+    for label, cheapest in (("HiGHS, any way", False), ("HiGHS, cheapest way", True)):
+        with warnings.catch_warnings(action="ignore"):
+            found, times = zip(*(by_highs(keys, cheapest) for keys in fields[: arguments.peer]), strict=True)
+        peers.append([label, f"{sum(found)} of {len(found)}", spread(times), "", "", ""])
     progress("planning and tracking")
     planned, errors = zip(
         *(r for _, r in bc.run_parallel(plan_and_track, scenarios, arguments.workers)), strict=True
@@ -91,8 +96,8 @@ def main() -> None:
     tracked = [error for error in errors if error <= 10]
     ours = [f"{count} of {len(fields)}" for count in (len(scenarios), sum(planned), len(tracked))]
     rows = [
-        ["lattice search", ours[0], spread(seconds), *ours[1:], spread(tracked or [np.nan])],
-        ["HiGHS", f"{sum(found)} of {len(found)}", spread(peer_seconds), "", "", ""],
+        ["lattice search, cheapest way", ours[0], spread(seconds), *ours[1:], spread(tracked or [np.nan])],
+        *peers,
     ]
     print(table(["Method", "Ways found", "Seconds", "Planned", "Tracked", "CoM RMSE, mm"], rows))
 

@@ -117,6 +117,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, path: KeyPath) -> Scen
         problem += f" ({error.context} from line {error.context_mark.line + 1})"
     if re.match(r" *\t", (text.split("\n", line + 1) + [""] * 2)[line]):
         problem = "is indented with a tab; YAML needs spaces"
+    elif error.problem_mark and text.startswith("```", error.problem_mark.index):
+        problem = "this line is the fence of a Markdown block, not YAML; remove it"
     elif setting := re.search(r"^[ -]*+(\w++) *+[=：].*", text, re.MULTILINE):
         line, path = text.count("\n", 0, setting.start()), ()
         problem = f"write a key with a colon and a space, as in '{shorten(setting[1])}: '"

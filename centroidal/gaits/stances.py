@@ -45,7 +45,7 @@ def nominal_stances(timeline: Timeline, legs: Legs, motion: Shorthand) -> list[S
     down = [(leg, *span) for leg, column in enumerate(timeline.down.T) for span in spans(column)]
     if len(down) > MAX_CONTACTS:
         raise ScenarioError(f"makes {len(down):,} contacts; the limit is {MAX_CONTACTS:,}", ("motion",))
-    flights, lifted, stances = np.cumsum([0, *~timeline.down.any(axis=1)]), [0] * len(legs.names), []
+    flights, lifted, stances = np.cumsum(np.append(0, ~timeline.down.any(axis=1))), [0] * len(legs.names), []
     for leg, first, last in sorted(down, key=lambda stance: stance[1]):
         middle = (first + last) // 2
         inner = first > 0 and last < len(timeline.down)

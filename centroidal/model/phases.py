@@ -38,7 +38,7 @@ class Phases:
         contacts = [
             contact for contact in scenario.contacts if scenario.step_at(contact.start) < scenario.steps
         ]
-        for before, contact in pairwise([None, *contacts]):
+        for before, contact in zip([None, *contacts], contacts, strict=False):
             self.stances.append(self._span(contact.start, contact.end))
             if before and before.effector == contact.effector and self.stances[-2][1] < self.stances[-1][0]:
                 self.swings.append((self.stances[-2][1], self.stances[-1][0]))

@@ -1,6 +1,7 @@
 """Free timing: the centroidal problem with the duration of each phase among its variables."""
 
 import warnings
+from numbers import Real
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +15,7 @@ from centroidal.model.grid import whole_grid
 from centroidal.model.phases import Phases
 from centroidal.planning.planner import Planner, named_solver
 from centroidal.planning.values import first_guess
+from centroidal.plans.plan import Plan
 from centroidal.scenario.retiming import retimed
 from centroidal.scenario.scenario import Scenario
 from centroidal.scenario.schedule import Schedule
@@ -59,28 +61,35 @@ def optimise_timing(
         ScenarioWarning: the optimisation found no feasible timing, or ran out of time.
     """
     expect(scenario, Scenario)
-    deadline = None if time_limit is None else perf_counter() + time_limit
-
-    def remaining() -> dict[str, float]:
-        return {} if deadline is None else {"time_limit": max(deadline - perf_counter(), 1e-9)}
-
+    if not isinstance(time_limit, Real | None):
+        raise bc.OptionError(f"time_limit must be a number of seconds, not {time_limit!r}")
     if free_duration is not None:
         scenario = scenario.replace(timing=scenario.timing.replace(free_duration=free_duration))
-    timing = TimingProblem(scenario)
+    began, timing = perf_counter(), TimingProblem(scenario)
     solver = named_solver(options.pop("solver", None))
-    result = timing.problem.solve(solver=solver, time_limit=time_limit, **options)
+    # Half of the time is kept for the two plans below.
+    result = timing.problem.solve(solver=solver, time_limit=time_limit and time_limit / 2, **options)
     _pass_on_interrupt(result.stopped)
     if result.status not in ("converged", "feasible"):
-        cause = "its time ran out" if result.stopped == "time_limit" else "no feasible timing was found"
-        warnings.warn(f"the contact times were left as they are: {cause}", ScenarioWarning, stacklevel=2)
-        return scenario
-    # The even grid is another discretisation, on which a small gain may be lost.
-    candidates, costs = [scenario, timing.rounded()], []
-    for candidate in candidates:
-        plan = Planner(candidate).solve(solver=solver, diagnose=False, **remaining())
+        return _unchanged(scenario, result.stopped)
+
+    def planned(candidate: Scenario) -> Plan:
+        left = None if time_limit is None else max(began + time_limit - perf_counter(), 1e-9)
+        plan = Planner(candidate).solve(solver=solver, diagnose=False, time_limit=left)
         _pass_on_interrupt(plan.stopped)
-        costs.append(plan.cost if plan.feasible else np.inf)
-    return scenario if costs[0] <= costs[1] < np.inf or costs[0] < costs[1] else candidates[1]
+        return plan
+
+    # The even grid is another discretisation, on which a small gain may be lost.
+    after, before = planned(timing.rounded()), planned(scenario)
+    if not after.feasible:
+        return _unchanged(scenario, after.stopped)
+    return scenario if before.feasible and before.cost <= after.cost else after.scenario
+
+
+def _unchanged(scenario: Scenario, stopped: str) -> Scenario:
+    cause = "the time limit was reached" if stopped == "time_limit" else "no feasible timing was found"
+    warnings.warn(f"the contact times were left as they are: {cause}", ScenarioWarning, stacklevel=3)
+    return scenario
 
 
 def _pass_on_interrupt(stopped: str) -> None:

@@ -82,7 +82,7 @@ def _angles(value: Any) -> list[tuple[int, Any]]:
 
 
 def _items(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) or getattr(value, "ndim", 0) else ()
+    return value if isinstance(value, list | tuple) or getattr(value, "shape", None) else ()
 
 
 def _get(part: Any, key: str) -> Any:

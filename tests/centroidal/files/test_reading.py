@@ -158,6 +158,7 @@ REFUSED = {
     + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)),
     "no finished anchor": "robot: &a [*a]",
     "nested more deeply": "- " * 1000,
+    "line 1: .* fence of a Markdown block": f"```yaml\n{CLEAN}```\n",
     "the file is empty": "# nothing\n",
     "not a scenario": "time,x,y\n0,1,2\n",
     "not a text file": b"\x89PNG\r\n\x1a\n\x00\x00",

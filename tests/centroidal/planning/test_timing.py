@@ -103,6 +103,8 @@ def test_with_no_feasible_timing_the_times_stay_and_the_user_is_told():
     weak = Scenario.from_dict(with_limbs(jump(), max_force=0.1) | {"min_height": 0.2})
     with pytest.warns(ScenarioWarning, match="left as they are"):
         assert optimise_timing(weak) == weak
+    with pytest.warns(ScenarioWarning, match="the time limit was reached"):
+        optimise_timing(leap(), time_limit=1e-9)
 
 
 def test_retiming_moves_the_reference_and_the_via_points_with_the_contacts():
