@@ -31,6 +31,7 @@ class BlockStep:
         elastic: whether each cone is priced by a penalty, and not imposed.
         name: what the history calls the steps, if not the block's name.
         weight: of the proximal term, if the block has none of its own.
+        tolerant: whether constraints without products that hold within the tolerance are left at that.
         damping: the proximal weight that stands in for the curvature of linearised products.
     """
 
@@ -39,6 +40,7 @@ class BlockStep:
     elastic: Array | None = None
     name: str | None = None
     weight: float = ALTERNATION.light
+    tolerant: bool = False
     damping: float = 0.0
 
     def take(self, sweep: int, penalty: Penalty | None = None) -> Solution:
@@ -93,13 +95,15 @@ class BlockStep:
     def _solve(self, local: LocalModel, convex: ConeProgram) -> Solution:
         """A violation within the tolerance can be more than this block is able to mend, and may then stay."""
         run, cones = self.run, convex.cones
-        solution = run.solve(local.step_solver, convex)
-        if solution.solved or solution.outcome is Outcome.UNBOUNDED or not run.feasible(local.point):
-            return solution
+        if not self.tolerant:
+            solution = run.solve(local.step_solver, convex)
+            if solution.solved or solution.outcome is Outcome.UNBOUNDED or not run.feasible(local.point):
+                return solution
         excess = cones.excess(convex.b)
-        excess[cones.equalities :] = excess[cones.equalities :].clip(0)
-        if largest(excess) > run.options.feasibility_tolerance:
-            return solution
+        missed = cones.violation(excess)
+        excess[(missed == 0) | (missed > run.options.feasibility_tolerance)] = 0.0
+        if self.tolerant:
+            excess *= run.space.relaxation.cones[local.step_solver.subproblem.cone_ids]
         return run.solve(local.step_solver, replace(convex, b=convex.b + cones.spread(excess) * cones.inward))
 
 

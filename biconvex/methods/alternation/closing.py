@@ -10,11 +10,13 @@ from biconvex.methods.run import Iterate, SolverRun
 
 def close(run: SolverRun) -> None:
     """Take the closing step from the current point. It keeps the multipliers, for the next warm start."""
-    scope, exact = run.space.closing_scopes
+    run.check_time()
+    scope, fixed = run.space.closing_scopes
+    exact = BlockStep(run, fixed, tolerant=True)  # with more fixed, equalities become redundant
     multipliers, sweep = run.now.multipliers, max(run.iterations, 1)
-    if not (meets_convex_constraints(run) and BlockStep(run, exact).attempt(sweep).solved):
+    if not (meets_convex_constraints(run) and exact.attempt(sweep).solved):
         BlockStep(run, scope).take(sweep)
-        if exact is not scope and not run.feasible(run.point):
-            BlockStep(run, exact).attempt(sweep)
+        if fixed is not scope and not run.feasible(run.point):
+            exact.attempt(sweep)
     if run.best is run.now and multipliers is not None:
         run.move_to(Iterate(run.point, multipliers))

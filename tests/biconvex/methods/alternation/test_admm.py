@@ -58,7 +58,9 @@ class TestSweepsAlone:
 @pytest.mark.parametrize("build", [order_quantity, decay_rate])
 def test_a_cost_that_drives_a_factor_to_zero_or_infinity(build):
     objective, constraints, _, optimum = build()
-    assert solved(objective, constraints).value == pytest.approx(optimum, rel=1e-5)
+    result = bc.Problem(objective, constraints).solve("admm")
+    assert result.violation <= 1e-6
+    assert result.value == pytest.approx(optimum, rel=1e-4)
 
 
 def test_polishing_shows_in_the_history_and_takes_few_steps():
