@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 # Shares of the speed that a foot has when standing: that of a take-off, where the straighter leg has less,
 # and that of rising by one stair, which leaves the rest for the lift and the stride.
-TAKE_OFF_SHARE, CLIMB_SHARE = 0.55, 0.47
+TAKE_OFF_SHARE, CLIMB_SHARE = 0.55, 0.58
 Keys = dict[str, Any]
 
 
@@ -80,7 +80,7 @@ def _stairs(scale: _Scale, height: float) -> list[Keys]:
     swing = 3 * abs(height) / (CLIMB_SHARE * scale.foot_speed)
     # A trot balances badly on two feet for long, so a slow one spends less time on four instead.
     period, duty = (
-        (0.5, 0.6) if swing <= scale.time(0.2) else (max(0.5, 2 * swing / math.sqrt(scale.size)), 0.5)
+        (0.5, 0.6) if swing <= scale.time(0.2) else (max(0.5, swing / 0.45 / math.sqrt(scale.size)), 0.55)
     )
     climb = scale.gait("trot", period, duty, 12 * period, 0.0) | {
         "velocity": None,

@@ -21,6 +21,7 @@ from solo12_sim.reference.swing import foot_paths
 from solo12_sim.reference.trajectory import CentroidalTrajectory
 from solo12_sim.robot.description import Robot
 from solo12_sim.robot.legs import Posture
+from solo12_sim.world.collision import self_collisions
 from solo12_sim.world.ground import Ground
 
 KNOT = 0.005
@@ -33,6 +34,8 @@ ORIENTATION_STEPS = 3
 # The base is moved to put the centre of mass in place this many times; each leaves about a twentieth of the
 # error.
 BASE_STEPS = 3
+# Postures are compared for self-collision at every so many knots.
+COLLISION_STRIDE = 10
 # An idle foot waits this far below the centre of mass, m.
 TUCKED = 0.16
 # The shin's and the knee's half thickness with some room to spare, m, and where along the shin it is tested.
@@ -153,10 +156,13 @@ def pose(
 
 
 def _knee_cost(motion: WholeBodyMotion, ground: Ground) -> float:
-    """How far the shins come too near the ground, plus how far the feet fall short, in whole millimetres."""
+    """How far the shins come too near the ground, the feet fall short and links overlap, m, rounded."""
     size, (knees, reached) = motion.robot.size, motion.knees_and_feet
     shins = knees[:, :, None] + SHIN_POINTS[:, None] * (reached - knees)[:, :, None]
     crowding = max(np.max(SHIN_ROOM - ground.clearance(shins) / size), 0.0)
+    every = slice(None, None, COLLISION_STRIDE)
+    overlaps = self_collisions(motion.robot, motion.times[every], motion.q[every])
+    crowding += max((overlap.depth for overlap in overlaps), default=0.0) / size
     return round(crowding + 0.2 * np.linalg.norm(reached - motion.goals, axis=2).max() / size, 3)
 
 

@@ -5,14 +5,15 @@ from itertools import product
 import numpy as np
 
 from solo12_sim.reference.trajectory import CentroidalTrajectory, Footstep
+from solo12_sim.robot.description import Robot
 from solo12_sim.world.ground import Ground
 
 # A swing peaks this far above the highest ground that it crosses, m; a brief one peaks lower.
 LIFT = 0.04
 LIFT_SPEED = 0.25
-# The lift takes no more than this share of the speed that a foot has. A smooth step peaks at 3 × lift /
-# duration.
-SPEED_SHARE = 0.4
+# The lift takes no more than the first share of the speed that a foot has, and with a step up or down no more
+# than the second, unless that would leave less than the gap.
+LIFT_SHARE, CLIMB_SHARE = 0.4, 0.75
 # In a jump the feet rise with the body, to this far below the centre of mass, m.
 HANG = 0.2
 # The gap kept from edges, m.
@@ -65,10 +66,8 @@ def _swing(
     probe = np.linspace(0.0, 1.0, 41)
     line = start + probe[:, None] * (goal - start)
     crossed = radius + ground.highest(line, radius, ceiling=line[:, 2].max() + hang)
-    lift = min(
-        LIFT * robot.size, duration * min(LIFT_SPEED * robot.tempo, SPEED_SHARE * robot.foot_speed / 3)
-    )
-    peak = max(start[2], goal[2], crossed) + lift
+    top = max(start[2], goal[2], crossed)
+    peak = top + _lift(robot, duration, top - min(start[2], goal[2]))
     middle = max(before.end + duration / 2, trajectory.start)
     peak = max(peak, trajectory.com_at(np.array([middle]))[0, 2] - hang)
 
@@ -80,6 +79,14 @@ def _swing(
 
     pauses = min(PAUSES, key=intrusion) if ground.blocks else PAUSES[0]
     return _curve(start, goal, peak, pauses, (times - before.end) / duration)
+
+
+def _lift(robot: Robot, duration: float, climb: float) -> float:
+    """How far a swing peaks above the highest ground on its way, which is `climb` above its lower end, m."""
+    # A smooth step in half the swing peaks at 3 × height / duration.
+    possible = robot.foot_speed * duration / 3
+    spare = max(CLIMB_SHARE * possible - climb, GAP * robot.size)
+    return min(LIFT * robot.size, LIFT_SPEED * robot.tempo * duration, LIFT_SHARE * possible, spare)
 
 
 def _curve(
