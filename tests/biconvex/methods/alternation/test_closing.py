@@ -31,7 +31,7 @@ def lever_problem(closing="force", steps=20):
 def test_an_iteration_limit_ends_feasible(method, iterations):
     result = lever_problem().solve(method, max_iterations=iterations)
     assert (result.stopped, result.history[-1].block) == ("iteration_limit", "force")
-    assert result.violation <= 1e-8
+    assert result.status == "feasible"
     assert lever_problem(closing=None).solve(method, max_iterations=iterations).violation > 1e-5
 
 
