@@ -166,6 +166,25 @@ class Program:
             cost = violation = math.inf
         return Point(z, joined(factors, float), curving + self.q, model_cost, rows, cost, excess, violation)
 
+    def lifted_point(self, z: Array) -> Point:
+        """The lifted problem at z, where links and auxiliary variables are as free as the user's own.
+
+        Nothing is projected or evaluated by CVXPY, and so `excess` and `violation` are left out.
+        """
+        smooth = (each for each in self.definitions if isinstance(each, Linear | Bilinear))
+        factors = [f for each in smooth if (f := each.apply(z)) is not None]
+        curving = self.P @ z
+        cost = float(z @ curving / 2 + z @ self.q)
+        return Point(z, joined(factors, float), curving + self.q, cost, self.A @ z, cost, z[:0], math.inf)
+
+    def term_sizes(self, sizes: Array) -> Array:
+        """For each cone the sum of its terms' magnitudes, if the entries of z have these."""
+        sizes, products = sizes.copy(), self.products
+        factors = abs(products.factors) @ sizes
+        terms = factors[products.left] * factors[products.right]
+        sizes[products.columns] = np.bincount(products.out, terms, len(products.columns))
+        return self.cones.most(abs(self.A) @ sizes)
+
     @cached_property
     def _needs_values(self) -> bool:
         evaluated = any(isinstance(each, Evaluated) for each in self.definitions)

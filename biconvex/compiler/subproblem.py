@@ -53,9 +53,10 @@ class Varying:
         entries = changing.coefficient, (places[fixed.nnz :], changing.source)
         self._map = sp.csc_array(entries, shape=(matrix.nnz, sources))
 
-    def at(self, vector: Array) -> sp.csr_array:
+    def at(self, vector: Array, with_base: bool = True) -> sp.csr_array:
         data = self._map @ vector
-        data += self.base.data
+        if with_base:
+            data += self.base.data
         return with_data(self.base, data)
 
 
@@ -117,6 +118,14 @@ class Subproblem:
     def jacobian(self, point: Point) -> sp.csr_array:
         return self._jacobian.at(point.factors)
 
+    def row_sizes(self, point: Point, scale: Array) -> Array:
+        """For each cone, how much a step of size `scale` changes it, also where its products are flat."""
+        scale = scale * (np.arange(self.size) < len(self.columns))
+        reached = np.abs(point.factors) + abs(self._slopes) @ scale[: len(self.columns)]
+        slopes = np.maximum(*(np.abs(self._jacobian.at(f).data) for f in (point.factors, reached / 2)))
+        sizes = self.cones.most(with_data(self.pattern, slopes) @ scale)
+        return np.where(sizes > 0, sizes, 1.0)
+
     def gradient(self, point: Point) -> Array:
         result = self._cost_tangents @ point.factors
         result[: len(self.columns)] += transposed(self._moves) @ point.gradient
@@ -134,6 +143,10 @@ class Subproblem:
         """Add to P the Hessian of `factorisations` in each factor. That is exact in a block."""
         for factorisation, (kept, places) in zip(self.program.factorisations, self._fitted, strict=True):
             P.data[places] += factorisation.hessian(point.z)[kept]
+
+    def constraint_hessian(self, multipliers: Array) -> sp.csr_array:
+        """The same without the cost."""
+        return self._hessian.at(-(self._uses @ multipliers), with_base=False)
 
     def curvature_along(self, adjoints: Array, d: Array) -> float:
         """The second derivative of the products' share of the Lagrangian along d."""

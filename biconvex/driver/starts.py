@@ -67,7 +67,7 @@ class Starts:
             unset = [columns for i, (_, columns) in enumerate(self._variables) if i not in values]
             if number or multipliers is None:
                 z = regular_start(self._space, z, joined(unset), sequence, starts)
-            partial = joined(unset) if values and unset else None
+            partial = joined(unset) if unset and (values or not (number or seed)) else None
             starts.append(Start(z, None if number else multipliers, drawn, number, sequence, partial))
         return starts
 

@@ -6,15 +6,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from biconvex.base.arrays import Array
+from biconvex.base.settings import SETTINGS
 from biconvex.methods.alternation.admm import admm
 from biconvex.methods.alternation.bcd import bcd
 from biconvex.methods.alternation.block_step import BlockStep
 from biconvex.methods.alternation.closing import close
 from biconvex.methods.auto import auto
+from biconvex.methods.completion import complete
 from biconvex.methods.options import Options
 from biconvex.methods.proofs import prove_infeasible, prove_unbounded
-from biconvex.methods.run import HORIZON, Iterate, Observer, SolverRun, Start, Stop
+from biconvex.methods.run import Iterate, Observer, SolverRun, Start, Stop
 from biconvex.methods.stationarity import certify
 from biconvex.methods.workspace import Workspace
 from biconvex.results.history import History
@@ -56,7 +60,9 @@ def attempt(
     stop, unbounded, block = Stop(Stopped.TOLERANCE), False, None
     try:
         try:
-            METHODS[options.method](run)
+            with np.errstate(all="ignore"):
+                complete(run)
+                METHODS[options.method](run)
             run.best = run.now
         except Stop as early:
             stop = early
@@ -117,4 +123,7 @@ def _find_feasible(run: SolverRun) -> None:
 def _fell_far(run: SolverRun) -> bool:
     """Whether the best point is far out, and its cost is too: one that only creeps to a limit is bounded."""
     point = run.best.point
-    return run.far_out(point, HORIZON / 1e3) and -point.cost > math.sqrt(HORIZON) * run.space.magnitude / 10
+    return (
+        run.far_out(point, SETTINGS.horizon / SETTINGS.long_step)
+        and -point.cost > math.sqrt(SETTINGS.horizon / SETTINGS.long_step) * run.space.magnitude
+    )

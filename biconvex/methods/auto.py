@@ -1,43 +1,59 @@
-"""The default method: alternate for as long as that pays, then take joint steps."""
+"""The default method: sweeps for as long as they pay, then joint steps, then a second look."""
 
 import numpy as np
 
-from biconvex.methods.alternation.sweeps import alternate, opening_sweeps
+from biconvex.base.settings import SETTINGS
+from biconvex.compiler.program import Point
+from biconvex.methods.alternation.sweeps import opening_sweeps
+from biconvex.methods.joint.curvature import past_saddle
 from biconvex.methods.joint.steps import joint_steps
 from biconvex.methods.local_model import typical_sizes
 from biconvex.methods.proofs import prove_infeasible
 from biconvex.methods.run import Iterate, SolverRun, Stop
 from biconvex.results.result import Stopped
 
-LEEWAY = 0.2
-# How far the variables are shaken, relative to their size, each time a run is trapped while infeasible.
-SHAKES = (0.1, 1.0, 3.0, 3.0, 10.0, 10.0, 1.0, 30.0, 10.0, 30.0, 100.0, 100.0)
-SMALL = 2000  # variables; a larger problem is shaken only once
-
 
 def auto(run: SolverRun) -> None:
-    """A run that is trapped at an infeasible point goes back to a feasible one, or else is shaken."""
+    """Ends at the cheapest stationary point that it finds, or raises `Stop` if it finds none."""
     if opening_sweeps(run):
-        return None
-    rng, leeway = np.random.default_rng(run.start.seed), LEEWAY
-    for retry, shake in enumerate(SHAKES if len(run.program.decisions) <= SMALL else SHAKES[:1]):
+        return
+    rng = np.random.default_rng(run.start.seed)
+    found = _first_solution(run, rng)
+    try:
+        for _ in range(SETTINGS.restarts):
+            if (point := past_saddle(run, found, rng)) is None:
+                break
+            run.move_to(Iterate(point))
+            joint_steps(run)
+            if not run.point.cost < found.point.cost - SETTINGS.distinct * abs(found.point.cost):
+                break
+            found = run.now
+    except Stop as stop:
+        if stop.reason not in (Stopped.STALLED, Stopped.SOLVER_FAILURE, Stopped.ITERATION_LIMIT):
+            raise
+    run.now = found
+
+
+def _first_solution(run: SolverRun, rng: np.random.Generator) -> Iterate:
+    """A run that stalls starts again, ever further from where it was, as in basin hopping.
+
+    Wales and Doye, J. Phys. Chem. A 101 (1997).
+    """
+    start, restart = run.point, 0
+    while True:
         try:
-            return joint_steps(run, leeway)
+            joint_steps(run, restart)
+            return run.now
         except Stop as stop:
-            trapped = stop.reason in (Stopped.STALLED, Stopped.SOLVER_FAILURE) and not run.feasible(run.point)
-            if not trapped or leeway < LEEWAY / 10 or prove_infeasible(run) or not run.space.bilinear.any():
+            last = restart == SETTINGS.restarts or not run.space.bilinear.any() | run.feasible(run.best.point)
+            if stop.reason is not Stopped.STALLED or last or prove_infeasible(run):
                 raise
-        if run.feasible(run.best.point):
-            run.move_to(Iterate(run.best.point))
-            leeway /= 10
-        else:
-            _shake(run, rng, shake)
-            if retry:
-                alternate(run, retry)
-    return joint_steps(run, leeway)
+        base = run.best.point if run.feasible(run.best.point) else start
+        run.move_to(Iterate(_hop(run, base, SETTINGS.hop * SETTINGS.hop_growth**restart, rng)))
+        restart += 1
 
 
-def _shake(run: SolverRun, rng: np.random.Generator, amount: float) -> None:
-    z, columns = run.best.point.z.copy(), run.space.everything.regularised
-    z[columns] += amount * typical_sizes(run.program, z)[columns] * rng.standard_normal(columns.sum())
-    run.move_to(Iterate(run.program.point(z)))
+def _hop(run: SolverRun, point: Point, distance: float, rng: np.random.Generator) -> Point:
+    z, columns = point.z.copy(), run.space.everything.regularised
+    z[columns] += distance * typical_sizes(run.program, z)[columns] * rng.standard_normal(columns.sum())
+    return run.program.point(z)

@@ -36,6 +36,21 @@ class StepSolver:
         self.curvature = sub.P.data[sub.diagonal]
         self._looseness = np.sqrt(2 / np.maximum(self.curvature, 1e-200))
         self.regularised = self.marks(sub.scope.regularised)
+        self._find_boxes()
+
+    def _find_boxes(self) -> None:
+        """The entries that have a lower and an upper bound, and the two rows whose slacks add up to the width."""
+        sub, A = self.subproblem, self.subproblem.pattern
+        rows = np.arange(sub.cones.equalities, sub.cones.scalars)
+        rows = rows[np.diff(A.indptr)[rows] == 1]
+        slopes, columns, found = A.data[A.indptr[rows]], A.indices[A.indptr[rows]], np.full((2, sub.size), -1)
+        for side, chosen in zip(found, (slopes > 0, slopes < 0), strict=True):
+            side[columns[chosen]] = np.flatnonzero(chosen)
+        self._boxed = np.flatnonzero(found.min(axis=0) >= 0)
+        self._box_rows, self._box_factors = (
+            sub.rows[rows[found[:, self._boxed]]],
+            1 / abs(slopes[found[:, self._boxed]]),
+        )
 
     def marks(self, columns: Array) -> Array:
         """A boolean vector over z as zeros and ones over the step."""
@@ -48,6 +63,11 @@ class StepSolver:
         scale[: len(sub.columns)] = typical_sizes(sub.program, point.z)[sub.columns]
         # A variable that is far from zero, but that the cost holds closely, is not large.
         np.minimum(scale, np.maximum(self._looseness * math.sqrt(max(abs(point.cost), 1.0)), 1.0), out=scale)
+        if len(self._boxed):
+            widths = (point.rows[self._box_rows] * self._box_factors).sum(axis=0)
+            scale[self._boxed] = np.where(
+                widths > 0, np.minimum(scale[self._boxed], widths), scale[self._boxed]
+            )
         return LocalModel(self, point, sub.gradient(point), sub.jacobian(point), scale)
 
 

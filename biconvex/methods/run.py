@@ -2,12 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.compiler.scopes import Scope
 from biconvex.methods.alternation.settings import ALTERNATION
@@ -19,8 +21,6 @@ from biconvex.results.result import Stopped
 from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
 
 Observer = Callable[[Step], object]
-# A variable this many times larger than the data could explain is on its way to infinity.
-HORIZON = 1e10
 
 
 class Stop(Exception):
@@ -58,6 +58,7 @@ class Iterate:
     point: Point
     multipliers: Array | None = None
     stationarity: float = math.inf
+    is_minimum: bool = False  # whether the step's inertia ruled out a saddle
 
 
 class SolverRun:
@@ -86,19 +87,25 @@ class SolverRun:
     def feasible(self, point: Point, share: float = 1.0) -> bool:
         return point.violation <= share * self.options.feasibility_tolerance
 
-    def far_out(self, point: Point, horizon: float = HORIZON) -> bool:
+    def converged(self, iterate: Iterate) -> bool:
+        return self.feasible(iterate.point, 0.5) and iterate.stationarity <= self.options.tolerance
+
+    def far_out(self, point: Point, horizon: float = SETTINGS.horizon) -> bool:
         size = largest(point.z[self.program.decisions])
         return size > horizon and size > horizon * max(self.space.magnitude, largest(self.start.z))
 
     def step_solver(self, scope: Scope, elastic: Array | None = None) -> StepSolver:
         return self.space.step_solver(scope, self.options.solver, elastic)
 
-    def next_iteration(self) -> None:
-        """Count a sweep or a joint step that is about to begin."""
+    def check_iterations(self) -> None:
         if self.iterations >= self.options.iterations:
             raise Stop(Stopped.ITERATION_LIMIT)
         if self.space.closing is not None:
             self._leave_room_to_close()
+
+    def next_iteration(self) -> None:
+        """Count a sweep or a joint step that is about to begin."""
+        self.check_iterations()
         self.iterations += 1
 
     def _leave_room_to_close(self) -> None:
@@ -111,7 +118,7 @@ class SolverRun:
 
     def solve(self, step_solver: StepSolver, convex: ConeProgram, request: Request = Request()) -> Solution:  # noqa: B008
         """Solve from the request's multipliers, or else from those of this step solver's last solve."""
-        began = self._check_time()
+        began = self.check_time()
         if step_solver not in self._guesses:
             step_solver.backend.reset()
             self._guesses[step_solver] = None
@@ -127,10 +134,17 @@ class SolverRun:
         if solution.solved and math.isfinite(largest(solution.step) + largest(solution.multipliers)):
             self._guesses[step_solver] = solution.multipliers
             return solution
-        self._check_time()
+        self.check_time()
         return replace(solution, outcome=Outcome.FAILED) if solution.solved else solution
 
-    def _check_time(self) -> float:
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        """Count the time as the solver's."""
+        began = self.check_time()
+        yield
+        self.solver_time += time.perf_counter() - began
+
+    def check_time(self) -> float:
         if (now := time.perf_counter()) >= self.deadline:
             raise Stop(Stopped.TIME_LIMIT)
         return now

@@ -84,7 +84,15 @@ class Workspace:
     def relaxation(self) -> Scope:
         """Every variable, without the cones that have products. That leaves a convex set."""
         regularised = marked(self.program.decisions, self.program.width)
-        return replace(self.everything, cones=~self.bilinear, regularised=regularised)
+        return replace(self.everything, cones=~self.bilinear & ~self.program.assumed, regularised=regularised)
+
+    def holding(self, unset: Array) -> Scope:
+        """A joint step in which only these columns of the variables move."""
+        if (key := unset.tobytes()) not in self.step_solvers:
+            moving, variables = marked(unset, self.program.width), self.relaxation.regularised
+            free = self.everything.free & (moving | ~variables)
+            self.step_solvers[key] = replace(self.everything, free=free, regularised=moving)
+        return self.step_solvers[key]
 
     @cached_property
     def magnitude(self) -> float:

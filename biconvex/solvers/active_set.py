@@ -13,7 +13,7 @@ import numpy as np
 from biconvex.base.arrays import Array, largest, transposed
 from biconvex.base.cones import PROJECTIONS, Cones
 from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
-from biconvex.solvers.kkt import KKT
+from biconvex.solvers.kkt import KKT, BlockDiagonal
 
 # An active row yields this much, relative to its schur_diagonal. Repeating the solve removes the error.
 DUAL_REGULARISATION = 1e-9
@@ -43,7 +43,7 @@ class ActiveSet:
     """Solves for one sparsity pattern, within `limit` factorisations."""
 
     def __init__(self, template: ConeProgram) -> None:
-        self._kkt, self._used, self._stale = KKT(template), False, False
+        self.kkt, self._used, self._stale = KKT(template), False, False
         self._at_minimum = False
 
     def reset(self) -> None:
@@ -55,7 +55,7 @@ class ActiveSet:
 
     def solve(self, convex: ConeProgram, request: Request, limit: int) -> Solution:
         if self._stale and request.multipliers is None:  # a cold start must not depend on earlier runs
-            self._kkt.wipe()
+            self.kkt.wipe()
         self._used, self._stale = True, False
         with np.errstate(all="ignore"):
             solution = self._iterate(convex, request, limit)
@@ -63,7 +63,7 @@ class ActiveSet:
             return solution
         # The pivots are slow to fetch, and a short step from a minimum stays near it.
         self._at_minimum &= largest(solution.step / convex.scale) < 1e-2
-        self._at_minimum = self._at_minimum or self._kkt.is_minimum()
+        self._at_minimum = self._at_minimum or self.kkt.is_minimum()
         return solution if self._at_minimum else FAILED
 
     def _iterate(self, convex: ConeProgram, request: Request, limit: int) -> Solution:
@@ -71,8 +71,8 @@ class ActiveSet:
         d = np.zeros(len(q)) if request.step is None else request.step.copy()
         y = np.zeros(len(b)) if request.multipliers is None else request.multipliers.copy()
         s = b if request.step is None else A @ d + b
-        scaling = _Scaling(convex, P.data[self._kkt.diagonal], y, request.accuracy)
-        self._kkt.load(convex, REGULARISATION * scaling.diagonal)
+        scaling = _Scaling(convex, P.data[self.kkt.diagonal], y, request.accuracy)
+        self.kkt.load(P, A, REGULARISATION * scaling.diagonal)
         system, before = None, np.inf
         seen: set[tuple[bytes, int]] = set()
         changes: list[int] = []
@@ -93,9 +93,9 @@ class ActiveSet:
                 system = _Linearised(cones, slopes, scaling.c)
                 if key in seen or len(seen) >= limit or _wanders(changes):
                     break
-                self._kkt.factor(system.weights)
+                self.kkt.factor(system.W.entries)
                 seen.add(key)
-            change, moved, dual_change = self._kkt.solve(residual, system.drift(mismatch), system.weigh)
+            change, moved, dual_change = self.kkt.solve(residual, system.gain @ mismatch, system.W)
             d, y, s = d + change, y + dual_change, b + moved if s is b else A @ (d + change) + b
         return FAILED
 
@@ -128,33 +128,15 @@ class _Scaling:
 
 
 class _Linearised:
-    """The linearised condition on the multipliers, as Δy = −drift − W Δs."""
+    """The linearised condition on the multipliers, as Δy = −gain × mismatch − W Δs."""
 
     def __init__(self, cones: Cones, slopes: Slopes, c: Array) -> None:
-        self.cones, self.slopes = cones, slopes
-        self._gain = np.where(slopes.scalar, 1 / DUAL_REGULARISATION, 1.0)
-        self._scalar = c[: cones.scalars] * slopes.scalar / DUAL_REGULARISATION
-        self._gains = [
-            np.linalg.inv(np.eye(J.shape[1]) - (1 - DUAL_REGULARISATION) * J) for J in slopes.curved
-        ]
-        self._curved = [
-            group.of(c)[:, :, None] * (gain @ J)
-            for group, gain, J in zip(cones.curved, self._gains, slopes.curved, strict=True)
-        ]
-        self.weights = np.concatenate([self._scalar, *(block.ravel() for block in self._curved)])
-
-    def drift(self, mismatch: Array) -> Array:
-        return self._times(self._gain, self._gains, mismatch)
-
-    def weigh(self, rows: Array) -> Array:
-        return self._times(self._scalar, self._curved, rows)
-
-    def _times(self, scalar: Array, blocks: list[Array], rows: Array) -> Array:
-        if not blocks:
-            return scalar * rows
-        groups = zip(self.cones.curved, blocks, strict=True)
-        parts = [np.einsum("nij,nj->ni", block, group.of(rows)).ravel() for group, block in groups]
-        return np.concatenate([scalar * rows[: len(scalar)], *parts])
+        self.slopes, softness = slopes, DUAL_REGULARISATION
+        gains = [np.linalg.inv(np.eye(J.shape[1]) - (1 - softness) * J) for J in slopes.curved]
+        curved = zip(cones.curved, gains, slopes.curved, strict=True)
+        blocks = [group.of(c)[:, :, None] * (gain @ J) for group, gain, J in curved]
+        self.gain = BlockDiagonal(cones, np.where(slopes.scalar, 1 / softness, 1.0), gains)
+        self.W = BlockDiagonal(cones, c[: cones.scalars] * slopes.scalar / softness, blocks)
 
 
 def _project(cones: Cones, rows: Array) -> tuple[Array, Slopes]:

@@ -19,7 +19,7 @@ class Automatic(Backend):
     def __init__(self, template: ConeProgram) -> None:
         self._template = template
         self._active_set = ActiveSet(template) if ActiveSet.accepts(template) else None
-        self.takes_indefinite = self._active_set is not None
+        self.kkt = self._active_set and self._active_set.kkt
         interior = "CLARABEL" if template.cones.curved else "PIQP"
         self.name = f"active set, or else {interior}" if self._active_set else interior
         self._small = bool(template.cones.curved) and template.A.nnz + template.P.nnz < SMALL

@@ -17,7 +17,7 @@ class Balanced(Backend):
     """Wraps a solver. Only cones whose first two rows have the same pattern are rescaled."""
 
     def __init__(self, inner: Backend, template: ConeProgram) -> None:
-        self._inner, self.name, self.takes_indefinite = inner, inner.name, inner.takes_indefinite
+        self._inner, self.name, self.kkt = inner, inner.name, inner.kkt
         A, cones = template.A, template.cones
         rows, lengths = cones.bounds[:-1][(cones.kind == Kind.SOC) & (cones.dim > 2)], np.diff(A.indptr)
         rows = rows[(lengths[rows] == lengths[rows + 1]) & (lengths[rows] > 0)]
@@ -40,7 +40,7 @@ class Balanced(Backend):
         solution = self._inner.solve(replace(convex, A=A, b=_boosted(convex.b, rows, k)), request)
         return (
             replace(solution, multipliers=_boosted(solution.multipliers, rows, k))
-            if solution.solved
+            if solution.multipliers.size
             else solution
         )
 

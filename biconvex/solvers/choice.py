@@ -62,5 +62,5 @@ def _named(solver: Solver | None, template: ConeProgram) -> Backend:
         return KEPT[solver.name](template, dict(solver.settings))
     except OptionError:
         raise
-    except (TypeError, ValueError, OverflowError) as error:
+    except Exception as error:  # Clarabel raises the bare class
         raise OptionError(f"{solver.name} refuses the settings {dict(solver.settings)}: {error}") from error

@@ -9,6 +9,7 @@ import numpy as np
 from biconvex.base.arrays import Array, row_numbers
 from biconvex.base.cones import Cones, Kind, side_of
 from biconvex.base.errors import unknown
+from biconvex.solvers.certificates import proves_infeasible, proves_unbounded
 from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution
 
 DEFAULTS = {
@@ -79,8 +80,8 @@ def _read(convex: ConeProgram, result: Any, columns: Array | float, rows: Array 
     outcome = OUTCOMES.get(str(result.status), Outcome.FAILED)
     detail = f"Clarabel ended with {result.status}"
     step, multipliers = np.array(result.x) * columns, np.array(result.z) * rows
-    false_ray = outcome is Outcome.UNBOUNDED and not convex.falls_along(step)
-    if false_ray or (outcome is Outcome.INFEASIBLE and not convex.refuted_by(multipliers)):
+    false_ray = outcome is Outcome.UNBOUNDED and not proves_unbounded(convex, step)
+    if false_ray or (outcome is Outcome.INFEASIBLE and not proves_infeasible(convex, multipliers)):
         return Solution(Outcome.FAILED, detail=f"{detail}, but its certificate does not hold")
     return Solution(outcome, step, multipliers, detail)
 

@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, largest, row_numbers, transposed, with_data
+from biconvex.base.arrays import Array, row_numbers, transposed, with_data
 from biconvex.base.cones import Cones
 
 
@@ -35,14 +36,17 @@ class ConeProgram:
     def _squares(self) -> sp.csr_array:
         return with_data(self.A, self.A.data**2)
 
-    def hessian_diagonal(self, curvature: Array, least: float) -> Array:
+    def hessian_diagonal(self, curvature: Array, least: float, floor: bool = True) -> Array:
         """P's diagonal, `curvature`, raised to `least` times cost_scale / scale².
 
         An entry with no curvature of its own also borrows some from those that it shares rows with.
         """
-        diagonal, flat = np.maximum(curvature, least * self.cost_scale / self.scale**2), curvature <= 0
+        diagonal, flat = (
+            np.maximum(curvature, floor * least * self.cost_scale / self.scale**2),
+            curvature <= 0,
+        )
         if flat.any() and not flat.all():
-            others = self._squares @ (~flat / diagonal)
+            others = self._squares @ (~flat / np.where(flat, 1.0, diagonal))
             borrowed = transposed(self._squares) @ (1 / np.where(others > 1e-200, others, np.inf))
             # A partner whose coefficient happens to be nearly zero must not make it rigid.
             most = max(curvature.max(), self.cost_scale)
@@ -56,22 +60,6 @@ class ConeProgram:
         """
         result = self.cones.spread(self.cones.most(self._squares @ (1 / diagonal)))
         return np.maximum(result, 1e-12 / max(self.cost_scale, diagonal.max(initial=0.0)))
-
-    def falls_along(self, ray: Array) -> bool:
-        """Whether the cost falls without limit in this direction, and the cones are kept."""
-        fall, rows = -float(self.q @ ray), self.cones.violation(self.cones.excess(self.A @ ray))
-        size = largest(ray / self.scale)
-        reach = self.cones.most(np.sqrt(self._squares @ self.scale**2))
-        curving = largest(self.P @ ray * self.scale)
-        return (
-            fall > 1e-9 * self.cost_scale * size > 0
-            and curving <= 1e-6 * fall
-            and all(rows <= 1e-7 * size * reach)
-        )
-
-    def refuted_by(self, multipliers: Array) -> bool:
-        """Whether this combination of the rows is negative for every step short of an enormous one."""
-        return -float(self.b @ multipliers) > 1e6 * largest(transposed(self.A) @ multipliers * self.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +105,7 @@ class Backend(ABC):
     """A solver that is kept for problems of one sparsity pattern."""
 
     name: str
-    takes_indefinite = False
+    kkt: Any = None  # our own factorisation, if the solver has it, and so takes an indefinite P
 
     @abstractmethod
     def solve(self, convex: ConeProgram, request: Request) -> Solution: ...

@@ -7,18 +7,50 @@ E has the equalities and the long inequalities. The other rows G are folded into
 an inactive one costs nothing.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import qdldl
 import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, joined, pairs, pattern, ranges, row_numbers, transposed
+from biconvex.base.cones import Cones
 from biconvex.solvers.interface import ConeProgram
 
 LONGEST_FOLDED = 12
 MOST_FOLDED_ENTRIES = 20_000_000
 LARGEST_CONE = 300
+
+
+@dataclass(frozen=True, eq=False)
+class BlockDiagonal:
+    """A matrix over the rows: a number for each scalar cone, and a stack (n, dim, dim) for each curved group."""
+
+    cones: Cones
+    scalar: Array
+    blocks: list[Array]
+
+    @cached_property
+    def entries(self) -> Array:
+        return np.concatenate([self.scalar, *(block.ravel() for block in self.blocks)])
+
+    def __matmul__(self, rows: Array) -> Array:
+        if not self.blocks:
+            return self.scalar * rows
+        groups = zip(self.cones.curved, self.blocks, strict=True)
+        parts = [np.einsum("nij,nj->ni", block, group.of(rows)).ravel() for group, block in groups]
+        return np.concatenate([self.scalar * rows[: len(self.scalar)], *parts])
+
+    def shifted(self, diagonal: Array) -> "BlockDiagonal":
+        groups = zip(self.cones.curved, self.blocks, strict=True)
+        blocks = [block + group.of(diagonal)[:, :, None] * np.eye(group.dim) for group, block in groups]
+        return BlockDiagonal(self.cones, self.scalar + diagonal[: len(self.scalar)], blocks)
+
+    def inverse(self) -> "BlockDiagonal":
+        return BlockDiagonal(
+            self.cones, 1 / self.scalar, [np.linalg.pinv(block, 0.0, hermitian=True) for block in self.blocks]
+        )
 
 
 class KKT:
@@ -65,10 +97,10 @@ class KKT:
         entries = cones.total(np.diff(template.A.indptr) * ~_explicit(template)).astype(float)
         return cones.dim.max(initial=0) <= LARGEST_CONE and entries @ entries <= MOST_FOLDED_ENTRIES
 
-    def load(self, convex: ConeProgram, regularisation: Array) -> None:
-        self._A = convex.A
-        self._loaded[self._at_P] = convex.P.data[self._in_P]
-        self._loaded[self._at_E] = convex.A.data[self._in_E]
+    def load(self, P: sp.csr_array, A: sp.csr_array, regularisation: Array) -> None:
+        self._A = A
+        self._loaded[self._at_P] = P.data[self._in_P]
+        self._loaded[self._at_E] = A.data[self._in_E]
         self._loaded[self._at_diagonal[: self._n]] += regularisation
 
     def factor(self, weights: Array) -> None:
@@ -81,15 +113,13 @@ class KKT:
         np.add.at(data, self._at_folded[pair], terms)
         self._factors.update(self._matrix, upper=True)
 
-    def solve(
-        self, residual: Array, drift: Array, weigh: Callable[[Array], Array]
-    ) -> tuple[Array, Array, Array]:
+    def solve(self, residual: Array, drift: Array, W: BlockDiagonal) -> tuple[Array, Array, Array]:
         """Δd, Δs = AΔd and Δy, such that PΔd − AᵀΔy = −residual and Δy = −drift − WΔs."""
         top = residual + transposed(self._A) @ (drift * self._folds)
         solution = self._factors.solve(np.concatenate([top, drift[self._explicit] * self._yield]))
         change = -solution[: self._n]
         moved = self._A @ change
-        dual_change = -drift - weigh(moved)
+        dual_change = -drift - W @ moved
         dual_change[self._explicit] = solution[self._n :]
         return change, moved, dual_change
 
@@ -135,13 +165,16 @@ class _Folding:
         self._offsets, self.places = [each[lower] for each in offsets], (row[lower], column[lower])
         self._counts = np.bincount(kind[lower], minlength=len(model))
         self._bounds, self._folded = np.cumsum(self._counts) - self._counts, self._counts[self._kind] > 0
+        self._used, self._terms = np.zeros(len(i), bool), (np.zeros(0, int),) * 4
 
     def terms(self, weights: Array, values: Array) -> tuple[Array, Array]:
         """For these entries of W and of A, the shared pair and the value of each term that is not zero."""
-        used = np.flatnonzero((weights != 0) & self._folded)
-        counts = self._counts[self._kind[used]]
-        pair, weight = ranges(self._bounds[self._kind[used]], counts), np.repeat(used, counts)
-        first, second = (
-            values[a[weight] + b[pair]] for a, b in zip(self._starts, self._offsets, strict=True)
-        )
-        return pair, weights[weight] * first * second
+        used = (weights != 0) & self._folded
+        if not np.array_equal(used, self._used):
+            self._used, index = used, np.flatnonzero(used)
+            counts = self._counts[self._kind[index]]
+            pair, weight = ranges(self._bounds[self._kind[index]], counts), np.repeat(index, counts)
+            sides = (a[weight] + b[pair] for a, b in zip(self._starts, self._offsets, strict=True))
+            self._terms = pair, weight, *sides
+        pair, weight, first, second = self._terms
+        return pair, weights[weight] * values[first] * values[second]

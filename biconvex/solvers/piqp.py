@@ -17,6 +17,8 @@ OUTCOMES = {
 }
 # Residuals that are good enough when the last digits will not come.
 NEARLY = 1e-7
+# From 1e30 on PIQP takes a bound for infinite, and prints a warning.
+LARGEST_BOUND = 1e29
 
 
 class Piqp(Backend):
@@ -46,7 +48,7 @@ class Piqp(Backend):
             "A": self._A.of(convex.A.data),
             "b": -convex.b[: self._split],
             "G": self._G.of(convex.A.data),
-            "h_l": -convex.b[self._split :],
+            "h_l": -np.minimum(convex.b[self._split :], LARGEST_BOUND),
             "h_u": np.full(len(convex.b) - self._split, np.inf),
         }
 

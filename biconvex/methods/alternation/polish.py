@@ -24,7 +24,7 @@ def polish(run: SolverRun) -> bool:
     )
     try:
         run.now = certify(run, before)
-        joint_steps(run, 0.2)
+        joint_steps(run)
     except Stop as stop:
         if stop.reason not in HARMLESS:
             raise

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -51,8 +52,8 @@ class Separable(Backend):
         return self._make_general(self._template)
 
     @property
-    def takes_indefinite(self) -> bool:  # type: ignore[override]
-        return self._general.takes_indefinite
+    def kkt(self) -> Any:
+        return self._general.kkt
 
     def reset(self) -> None:
         if "_general" in vars(self):

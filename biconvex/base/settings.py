@@ -1,0 +1,101 @@
+"""Every tuning constant of the solver, each with its reason.
+
+Sizes are relative: a step to its variable's typical size, a row to what such a step changes in it, and the cost
+likewise. "W&B" marks a value from Wächter and Biegler, Math. Program. 106 (2006). The others were chosen on
+MINLPLib's instances and on the gallery.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """How the interior-point path relaxes the constraints, in proportion to μ, so that multipliers stay bounded.
+
+    Attributes:
+        nonconvex, other: the elasticity of the nonconvex equalities, and of all other rows.
+        shift: how far each inequality is moved outwards.
+    """
+
+    nonconvex: float
+    other: float
+    shift: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    # The funnel and the line search.
+    funnel_width: float = 10.0  # times the first infeasibility, or 1: a tight funnel shortens good steps
+    funnel_margin: float = 0.99  # a step that promises no lower cost must end this far inside the funnel
+    funnel_shrink: float = 0.5  # the share of the way to that step's infeasibility by which it narrows
+    switching: float = 1e-4  # a promise above this × infeasibility² must be kept
+    armijo: float = 1e-4  # the share of the promise that counts as keeping it
+    backtracks: int = 12  # halvings of a step, before restoration
+    shortest_step: float = 1e-6  # an infeasible point that allows no longer step is jammed at the boundary
+    noise: float = 1e-10  # smaller changes of the cost or the infeasibility are rounding
+    restored: float = 0.3  # the share of the infeasibility at which restoration hands back
+
+    # The proximal weight.
+    first_weight: float = 1e-4  # W&B
+    weight_growth: float = 8.0  # W&B
+    weight_decay: float = 3.0  # W&B
+    least_weight: float = 1e-10  # makes every convex step unique
+    most_weight: float = 1e14  # beyond it the cost is lost in rounding
+    short_step: float = 0.5  # a step that is cut to less shows that the weight was too low
+
+    # Interior-point steps.
+    first_barrier: float = 0.1  # W&B
+    barrier_shrink: float = 0.2  # W&B
+    barrier_power: float = 1.5  # W&B
+    barrier_accuracy: float = 10.0  # W&B: the error, over μ, at which μ falls
+    indefinite_accuracy: float = 1.0  # the same where the model curves down, and the point may be a saddle
+    last_barrier: float = 1e-18  # below the rounding of the cost
+    barrier_damping: float = 1e-3  # a slack that nothing else holds stops at its size over this
+    restoration_damping: float = 0.1  # with no cost, nothing else keeps the point near
+    slack_push: float = 1e-2  # W&B: the least first slack
+    boundary_fraction: tuple[float, float] = (0.99, 1 - 1e-6)  # W&B: 1 − μ, within these limits
+    multiplier_spread: float = 1e10  # W&B: how far a multiplier may be from μ / slack
+    # The first keeps thin feasible sets exact. The others, for restarts, suit dependent rows and missing interiors.
+    relaxations: tuple[Relaxation, ...] = (
+        Relaxation(1e-3, 0.0, 1e-4),
+        Relaxation(1e-3, 1e-3, 0.0),
+        Relaxation(0.0, 0.0, 0.1),
+    )
+
+    # The linear algebra of a step.
+    primal_regularisation: float = 1e-10  # with the next, the least that factorises stably without pivoting
+    dual_regularisation: float = 1e-9
+    refinements: int = 3  # more seldom converge
+    refined: float = 1e-7  # the relative residual that needs no refinement
+    step_accuracy: float = 1e-5  # of an SQP step: the next step mends the rest
+
+    # Stalls: steps without a new record, and the share by which a record must improve.
+    barrier_patience: int = 120  # at one value of μ; packing problems need about 100
+    sqp_patience: int = 30  # Gauss-Newton steps converge only linearly
+    newton_patience: int = 6  # before SQP steps hand over to the interior-point path
+    newton_gain: float = 0.5  # Newton's method at least halves its error, even where it is singular
+    newton_backtracks: int = 3
+
+    # A second look.
+    restarts: int = 4  # as many as fit in the default 1,000 iterations
+    hop: float = 0.1  # how far the first restart moves each factor
+    hop_growth: float = 5.0  # so that the last restart forgets the start
+    saddle: float = 1e-5  # milder negative curvature is the error in the multipliers
+    inverse_iterations: int = 20  # any direction that curves down will do
+    escape: float = 0.5  # the step along it
+    distinct: float = 1e-5  # costs that differ by less belong to one optimum
+
+    # Starts.
+    completion_steps: int = 8  # Gauss-Newton steps; the method itself does the rest
+    anchor: float = 1e-8  # the weight that picks one of many points of least violation
+
+    # Statuses.
+    rounding: float = 1e-14  # of a variable, which a stiff cost turns into a slope
+    long_step: float = 1e3  # how far an entry is followed if neither cost nor constraint bounds it
+    horizon: float = 1e10  # a variable this many times larger than the data is on its way to infinity
+    certificate_noise: float = 1e-5  # what a solver's certificate may miss by before it is cleaned
+    certificate_error: float = 1e-13  # and after: a few hundred roundings
+    certificate_margin: float = 1e-9  # what must be negative is so by far more than that error
+
+
+SETTINGS = Settings()

@@ -1,0 +1,37 @@
+"""Leaving a saddle along a direction of negative curvature (Moré and Sorensen, Math. Program. 16, 1979)."""
+
+import numpy as np
+
+from biconvex.base.arrays import largest
+from biconvex.base.settings import SETTINGS
+from biconvex.compiler.program import Point
+from biconvex.methods.run import Iterate, SolverRun
+from biconvex.solvers.interior import Interior
+from biconvex.solvers.newton_system import NewtonSystem
+
+
+def past_saddle(run: SolverRun, iterate: Iterate, rng: np.random.Generator) -> Point | None:
+    """A point downhill of a stationary one, if the Lagrangian curves down along the constraints that bind."""
+    solver, y = run.space.step_solver(run.space.everything, None), iterate.multipliers
+    sub, kkt = solver.subproblem, solver.backend.kkt
+    if iterate.is_minimum or y is None or kkt is None or not sub.has_hessian:
+        return None
+    local, interior = solver.at(iterate.point), Interior(sub.cones)
+    H, sizes = sub.hessian(sub.adjoints(y)), local.cone_sizes
+    unit = max(local.cost_scale, largest(H.diagonal() * local.scale**2))
+    # A constraint that holds with no slack and no multiplier counts as one that does not bind.
+    slacks = interior.pushed(iterate.point.rows, SETTINGS.saddle * sizes)
+    N = interior.scaling(slacks, interior.pushed(y, SETTINGS.saddle**2 * unit / sizes))
+    metrics = unit / local.scale**2, sub.cones.spread(sizes) ** 2 / unit
+    with run.solving():
+        system, weight = NewtonSystem(kkt, H, local.jacobian, N, *metrics), SETTINGS.saddle
+        while not system.factorise(weight) and weight < SETTINGS.most_weight:
+            run.check_time()
+            weight *= SETTINGS.weight_growth
+        d = system.least_curved(rng) if weight > SETTINGS.saddle else 0 * local.scale
+    if not d @ (H @ d) < -SETTINGS.saddle * unit:
+        return None
+    d /= largest(d * solver.regularised / local.scale)
+    return min(
+        (sub.moved(iterate.point, d, side * SETTINGS.escape) for side in (1, -1)), key=lambda p: p.cost
+    )
