@@ -207,9 +207,8 @@ class Problem:
         if termination is not terminations[-1]:
             program.write(termination.z)
         program.save_duals(termination.multipliers)
-        self._starts.note_solution(
-            termination.z, termination.multipliers if result.status in ("converged", "feasible") else None
-        )
+        usable = result.status in ("converged", "feasible") or result.stopped == "iteration_limit"
+        self._starts.note_solution(termination.z, termination.multipliers if usable else None)
         cut = next((run.stopped for run in runs if run.stopped in AT_ONCE), result.stopped)
         if cut is not result.stopped:
             result = replace(result, stopped=cut, message=f"{result.message} {WHY[cut]}")

@@ -1,8 +1,8 @@
 """Every tuning constant of the solver, each with its reason.
 
-Sizes are relative: a step to its variable's typical size, a row to what such a step changes in it, and the cost
-likewise. "W&B" marks a value from Wächter and Biegler, Math. Program. 106 (2006). The others were chosen on
-MINLPLib's instances and on the gallery.
+Sizes are relative: a step to its variable's typical size, a row to what such a step changes in it, and the
+cost likewise. "W&B" marks a value from Wächter and Biegler, Math. Program. 106 (2006). The others were chosen
+on MINLPLib's instances and on the gallery.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Relaxation:
-    """How the interior-point path relaxes the constraints, in proportion to μ, so that multipliers stay bounded.
+    """How the interior-point path relaxes the constraints, in proportion to μ, to bound the multipliers.
 
     Attributes:
         nonconvex, other: the elasticity of the nonconvex equalities, and of all other rows.
@@ -25,13 +25,15 @@ class Relaxation:
 @dataclass(frozen=True)
 class Settings:
     # The funnel and the line search.
-    funnel_width: float = 10.0  # times the first infeasibility, or 1: a tight funnel shortens good steps
+    funnel_slack: float = 10.0  # the first width over the first infeasibility: less shortens good steps
+    barrier_funnel: float = 10.0  # the least first width, summed over the rows
+    sqp_funnel: float = 0.2  # the same for the worst row: a product that is pulled to zero has no slope back
     funnel_margin: float = 0.99  # a step that promises no lower cost must end this far inside the funnel
     funnel_shrink: float = 0.5  # the share of the way to that step's infeasibility by which it narrows
     switching: float = 1e-4  # a promise above this × infeasibility² must be kept
     armijo: float = 1e-4  # the share of the promise that counts as keeping it
-    backtracks: int = 12  # halvings of a step, before restoration
-    shortest_step: float = 1e-6  # an infeasible point that allows no longer step is jammed at the boundary
+    backtracks: int = 20  # halvings of a step, before restoration
+    shortest_step: float = 1e-6  # a point that allows no longer step is jammed at the boundary
     noise: float = 1e-10  # smaller changes of the cost or the infeasibility are rounding
     restored: float = 0.3  # the share of the infeasibility at which restoration hands back
 
@@ -39,6 +41,7 @@ class Settings:
     first_weight: float = 1e-4  # W&B
     weight_growth: float = 8.0  # W&B
     weight_decay: float = 3.0  # W&B
+    flat_weight: float = 1e-2  # the first on a flat cost, along which a step would have no end
     least_weight: float = 1e-10  # makes every convex step unique
     most_weight: float = 1e14  # beyond it the cost is lost in rounding
     short_step: float = 0.5  # a step that is cut to less shows that the weight was too low
@@ -50,12 +53,12 @@ class Settings:
     barrier_accuracy: float = 10.0  # W&B: the error, over μ, at which μ falls
     indefinite_accuracy: float = 1.0  # the same where the model curves down, and the point may be a saddle
     last_barrier: float = 1e-18  # below the rounding of the cost
-    barrier_damping: float = 1e-3  # a slack that nothing else holds stops at its size over this
+    barrier_damping: float = 0.03  # a slack that nothing else holds stops at its size over this
     restoration_damping: float = 0.1  # with no cost, nothing else keeps the point near
     slack_push: float = 1e-2  # W&B: the least first slack
     boundary_fraction: tuple[float, float] = (0.99, 1 - 1e-6)  # W&B: 1 − μ, within these limits
     multiplier_spread: float = 1e10  # W&B: how far a multiplier may be from μ / slack
-    # The first keeps thin feasible sets exact. The others, for restarts, suit dependent rows and missing interiors.
+    # The first keeps thin feasible sets exact. Restarts try those for dependent rows and for no interior.
     relaxations: tuple[Relaxation, ...] = (
         Relaxation(1e-3, 0.0, 1e-4),
         Relaxation(1e-3, 1e-3, 0.0),

@@ -167,23 +167,24 @@ class Program:
         return Point(z, joined(factors, float), curving + self.q, model_cost, rows, cost, excess, violation)
 
     def lifted_point(self, z: Array) -> Point:
-        """The lifted problem at z, where links and auxiliary variables are as free as the user's own.
+        """The lifted problem at z, where the variables that bound convex terms are as free as the user's own.
 
         Nothing is projected or evaluated by CVXPY, and so `excess` and `violation` are left out.
         """
-        smooth = (each for each in self.definitions if isinstance(each, Linear | Bilinear))
+        smooth = (each for each in self.definitions if not isinstance(each, Evaluated))
         factors = [f for each in smooth if (f := each.apply(z)) is not None]
+        z[self.singularities.margins] = 0.0
         curving = self.P @ z
-        cost = float(z @ curving / 2 + z @ self.q)
+        cost = math.inf if self.singularities.exclude(z) else float(z @ curving / 2 + z @ self.q)
         return Point(z, joined(factors, float), curving + self.q, cost, self.A @ z, cost, z[:0], math.inf)
 
     def term_sizes(self, sizes: Array) -> Array:
-        """For each cone the sum of its terms' magnitudes, if the entries of z have these."""
+        """For each row the sum of its terms' magnitudes, if the entries of z have these."""
         sizes, products = sizes.copy(), self.products
         factors = abs(products.factors) @ sizes
         terms = factors[products.left] * factors[products.right]
         sizes[products.columns] = np.bincount(products.out, terms, len(products.columns))
-        return self.cones.most(abs(self.A) @ sizes)
+        return abs(self.A) @ sizes
 
     @cached_property
     def _needs_values(self) -> bool:

@@ -54,6 +54,7 @@ class Starts:
 
     def make(self, count: int, seed: int | None, warm_start: bool | None) -> list[Start]:
         """The first start keeps all that the user set. So do the others, if that leaves any to draw."""
+        moved = self._shifts.pending()
         blank, known, multipliers = self._first(
             seed is None if warm_start is None else warm_start, warm_start
         )
@@ -68,14 +69,15 @@ class Starts:
             if number or multipliers is None:
                 z = regular_start(self._space, z, joined(unset), sequence, starts)
             partial = joined(unset) if unset and (values or not (number or seed)) else None
-            starts.append(Start(z, None if number else multipliers, drawn, number, sequence, partial))
+            warm = None if number else multipliers
+            starts.append(Start(z, warm, drawn, number, sequence, partial, moved and warm is not None))
         return starts
 
     @cached_property
     def _multiplied(self) -> set[int]:
         """The variables that are in products."""
-        pulled = self._space.everything.regularised
-        return {index for index, (_, columns) in enumerate(self._variables) if pulled[columns[0]]}
+        factors = self._space.everything.regularised
+        return {index for index, (_, columns) in enumerate(self._variables) if factors[columns[0]]}
 
     def _first(self, going_on: bool, warm_start: bool | None) -> tuple[Array, dict[int, Array], Array | None]:
         """For the first start: z without the variables, the values that are known, and the multipliers."""

@@ -33,7 +33,7 @@ def judge(program: Program, objective: cp.Expression, options: Options, terminat
     violated = sorted(
         (each for each in violations if each[1] > options.feasibility_tolerance), key=lambda each: -each[1]
     )
-    if violated or not math.isfinite(value):
+    if violated or termination.hidden or not math.isfinite(value):
         status = Status.INFEASIBLE
     elif termination.unbounded:
         status = Status.UNBOUNDED
@@ -95,6 +95,8 @@ def _message(
             return f"The objective is unbounded. {termination.detail}"
         return "The objective kept improving at feasible points that grew without limit. That is not a proof."
     worst = "The objective is not defined at the point."
+    if termination.hidden:
+        worst = "The point seems to meet the constraints only because a factor has grown huge. Bound it."
     if violated:
         worst = f"{quote(violated[0][0])} is violated by {violated[0][1]:.3g}."
     if proved:

@@ -36,7 +36,8 @@ class Termination:
 
     Attributes:
         unbounded: whether the cost was seen to fall without limit.
-        proved: whether that, or infeasibility, has a certificate.
+        hidden: whether a huge factor hides a violation, which then counts although it is small.
+        proved: whether unboundedness, or infeasibility, has a certificate.
     """
 
     z: Array
@@ -49,6 +50,7 @@ class Termination:
     history: History
     time: float
     solver_time: float
+    hidden: bool = False
 
 
 def attempt(
@@ -66,6 +68,8 @@ def attempt(
             run.best = run.now
         except Stop as early:
             stop = early
+        if stop.reason is Stopped.ITERATION_LIMIT and start.shifted and run.now.multipliers is not None:
+            run.best = run.now  # the real-time iteration goes on from its step, which is never quite feasible
         if stop.reason in LIMITS and space.closing is not None and run.iterations:
             close(run)
         if stop.reason not in AT_ONCE:
@@ -87,6 +91,7 @@ def attempt(
         history=History(run.history),
         time=time.perf_counter() - began,
         solver_time=run.solver_time,
+        hidden=run.best.point.violation <= options.feasibility_tolerance and not run.feasible(run.best.point),
     )
 
 

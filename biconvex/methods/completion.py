@@ -15,7 +15,8 @@ from biconvex.methods.run import Iterate, SolverRun, Stop
 def complete(run: SolverRun) -> None:
     """Hold what the user set, and move the rest to meet the constraints, by Gauss-Newton least squares.
 
-    The entries that equalities determine only in part are as small as they can be, and so owe nothing to the draw.
+    The entries that equalities determine only in part are as small as they can be, and so owe nothing to the
+    draw.
     """
     if run.start.unset is None or not run.program.stated or run.feasible(run.point):
         return

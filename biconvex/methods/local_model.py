@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, largest, with_data
+from biconvex.base.arrays import Array, largest, marked, with_data
 from biconvex.compiler.program import Point, Program
 from biconvex.compiler.subproblem import Subproblem
 from biconvex.methods.penalty import Penalty
@@ -39,7 +39,7 @@ class StepSolver:
         self._find_boxes()
 
     def _find_boxes(self) -> None:
-        """The entries that have a lower and an upper bound, and the two rows whose slacks add up to the width."""
+        """The entries with two bounds, and the two rows whose slacks add up to the width."""
         sub, A = self.subproblem, self.subproblem.pattern
         rows = np.arange(sub.cones.equalities, sub.cones.scalars)
         rows = rows[np.diff(A.indptr)[rows] == 1]
@@ -51,6 +51,14 @@ class StepSolver:
             sub.rows[rows[found[:, self._boxed]]],
             1 / abs(slopes[found[:, self._boxed]]),
         )
+
+    @cached_property
+    def is_curved(self) -> bool:
+        """Whether the cost curves in most factors: directly, or through the residuals of its squares."""
+        sub = self.subproblem
+        residuals = np.flatnonzero(sub.program.owner[sub.cone_ids[: sub.cones.equalities]] < 0)
+        curved = (self.curvature > 0) | marked(sub.pattern[residuals].indices, sub.size)
+        return bool(self.regularised @ curved >= self.regularised.sum() / 2)
 
     def marks(self, columns: Array) -> Array:
         """A boolean vector over z as zeros and ones over the step."""

@@ -66,6 +66,7 @@ def prove_unbounded(run: SolverRun, point: Point) -> str | None:
 def _is_sure(program: Program, point: Point) -> bool:
     """A ray may owe its slope to a violation within the tolerance, or to a factor that is only rounding."""
     sizes, factors = np.abs(point.z), np.abs(point.factors)
-    violated = program.cones.violation(point.excess) > SETTINGS.certificate_margin * program.term_sizes(sizes)
+    terms = program.cones.most(program.term_sizes(sizes))
+    violated = program.cones.violation(point.excess) > SETTINGS.certificate_margin * terms
     cancelled = factors < SETTINGS.certificate_noise * (abs(program.products.factors) @ sizes)
     return not violated.any() and not (cancelled & (factors > 0)).any()

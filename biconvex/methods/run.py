@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from biconvex.compiler.scopes import Scope
 from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.local_model import StepSolver
 from biconvex.methods.options import Options
+from biconvex.methods.runaway import hides_violation
 from biconvex.methods.workspace import Workspace
 from biconvex.results.history import Step
 from biconvex.results.result import Stopped
@@ -40,7 +42,8 @@ class Start:
         drawn: whether all the variables in products were drawn at random.
         number: which of the solve's starts it is.
         seed: for whatever else the run draws.
-        unset: the columns of the variables that were drawn beside others that the user set.
+        unset: the columns of the variables to complete from the constraints, if any.
+        shifted: whether it is the last solution, moved on in time.
     """
 
     z: Array
@@ -49,6 +52,7 @@ class Start:
     number: int
     seed: np.random.SeedSequence
     unset: Array | None = None
+    shifted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,8 @@ class SolverRun:
         self.deadline, self._observer = deadline, observer
         self._mark, self._solver_mark = time.perf_counter(), 0.0
         self._began, self._lap, self._slowest = self._mark, self._mark, 0.0
+        hides = partial(hides_violation, self.program, tolerance=options.feasibility_tolerance)
+        self._hides_violation = lru_cache(maxsize=4)(hides)
         self.now = self.best = Iterate(self.program.point(start.z.copy()), start.multipliers)
         self.history: list[Step] = []
         self.iterations, self.solver_time = 0, 0.0
@@ -85,7 +91,8 @@ class SolverRun:
         return self.now.point
 
     def feasible(self, point: Point, share: float = 1.0) -> bool:
-        return point.violation <= share * self.options.feasibility_tolerance
+        tolerance = self.options.feasibility_tolerance
+        return point.violation <= share * tolerance and not self._hides_violation(point)
 
     def converged(self, iterate: Iterate) -> bool:
         return self.feasible(iterate.point, 0.5) and iterate.stationarity <= self.options.tolerance
@@ -156,7 +163,9 @@ class SolverRun:
             self.best = iterate
 
     def _rank(self, point: Point) -> tuple[float, float]:
-        return 0.0 if self.feasible(point) else point.violation, point.cost
+        return 0.0 if self.feasible(point) else max(
+            point.violation, self.options.feasibility_tolerance
+        ), point.cost
 
     def record(self, name: str, iterate: Iterate) -> None:
         """Take a step, and tell the observer."""

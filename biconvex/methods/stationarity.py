@@ -74,7 +74,7 @@ def _relative_violation(local: LocalModel, tolerance: float) -> float:
     sub, point = local.step_solver.subproblem, local.point
     sizes = np.abs(point.z)
     sizes[sub.columns] += math.sqrt(tolerance) * local.scale
-    terms = sub.program.term_sizes(sizes)
+    terms = sub.cones.most(sub.program.term_sizes(sizes))
     return largest(sub.cones.violation(point.excess) / np.where(terms > 0, terms, 1.0)) * math.sqrt(tolerance)
 
 

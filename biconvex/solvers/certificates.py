@@ -1,8 +1,9 @@
 """Checks of the certificates that a cone program is infeasible or unbounded, in no particular units.
 
-Each sum that must vanish is compared with the magnitudes of its own terms, which is the componentwise backward
-error of Oettli and Prager, Numer. Math. 6 (1964). Scaling a row, a column or the cost changes no verdict.
-A solver's certificate is only approximate, so it is first cleaned. Anything that is then in doubt is refused.
+Each sum that must vanish is compared with the magnitudes of its own terms, which is the componentwise
+backward error of Oettli and Prager, Numer. Math. 6 (1964). Scaling a row, a column or the cost changes no
+verdict. A solver's certificate is only approximate, so it is first cleaned. Anything that is then in doubt is
+refused.
 """
 
 from collections.abc import Callable

@@ -25,7 +25,7 @@ LARGEST_CONE = 300
 
 @dataclass(frozen=True, eq=False)
 class BlockDiagonal:
-    """A matrix over the rows: a number for each scalar cone, and a stack (n, dim, dim) for each curved group."""
+    """Over the rows: a number for each scalar cone, and a stack (n, dim, dim) for each curved group."""
 
     cones: Cones
     scalar: Array

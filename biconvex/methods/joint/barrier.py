@@ -2,9 +2,9 @@
 
     minimise f(z) − μ log s + Σ e² / 2σ   subject to   r(z) + shift + e = s
 
-The scheme is that of Wächter and Biegler, Math. Program. 106 (2006). The elastic variables e are the penalty of
-Forsgren and Gill, SIAM J. Optim. 8 (1998); they and the shift vanish with μ. The slack reset is from Byrd, Hribar
-and Nocedal, SIAM J. Optim. 9 (1999). In restoration there is no f, and the stated rows stay elastic.
+The scheme is that of Wächter and Biegler, Math. Program. 106 (2006). The elastic variables e are the penalty
+of Forsgren and Gill, SIAM J. Optim. 8 (1998); they and the shift vanish with μ. The slack reset is from Byrd,
+Hribar and Nocedal, SIAM J. Optim. 9 (1999). In restoration there is no f, and the stated rows stay elastic.
 """
 
 import copy
@@ -28,18 +28,24 @@ from biconvex.solvers.newton_system import NewtonSystem
 class BarrierSteps(Steps):
     """`slacks` is (2, rows): s, and e. `sizes` and `unit` are the scales of the rows and of the cost."""
 
-    patience = SETTINGS.barrier_patience
+    patience, least_width = SETTINGS.barrier_patience, SETTINGS.barrier_funnel
 
     def __init__(self, run: SolverRun, relaxation: Relaxation) -> None:
         self.run, self.solver, cones = run, run.step_solver(run.space.everything), run.program.cones
-        self.interior, self.regularisation, self._shift = Interior(cones), Regularisation(), relaxation.shift
+        self.interior, self.regularisation, self._shift = (
+            Interior(cones),
+            Regularisation(SETTINGS.flat_weight),
+            relaxation.shift * cones.spread(run.program.judged),
+        )
         nonconvex = cones.spread(run.space.nonconvex) & (np.arange(cones.bounds[-1]) < cones.equalities)
         self._stated = cones.spread(run.program.relaxable)
         self._elasticity = np.where(nonconvex, relaxation.nonconvex, relaxation.other * self._stated)
         self.solver.backend.kkt.wipe()
-        z = run.point.z.copy()
-        z[run.program.singularities.margins] = 0.0
-        self.local, self.mu, self.unit = self.solver.at(run.program.lifted_point(z)), 0.0, math.inf
+        self.local, self.mu, self.unit = (
+            self.solver.at(run.program.lifted_point(run.point.z.copy())),
+            0.0,
+            math.inf,
+        )
         self._rescale()
         self._centre(SETTINGS.first_barrier * self.unit)
 
@@ -97,7 +103,9 @@ class BarrierSteps(Steps):
 
     def _progress(self, point: Point, slacks: Array) -> Progress:
         s, e = slacks
-        cost = float(e @ (self._rho * e)) / 2 + (0.0 if self.restoring else point.model_cost)
+        cost = float(e @ (self._rho * e)) / 2 + (
+            0.0 if self.restoring and point.cost < math.inf else point.cost
+        )
         objective = cost - self.mu * self.interior.logarithm(s) + float(self._damping @ s)
         return Progress(
             float(np.abs((point.rows + self._shifts + e - s) / self.sizes).sum()), objective / self.unit
@@ -108,6 +116,8 @@ class BarrierSteps(Steps):
         H = sub.constraint_hessian(y) if self.restoring else sub.hessian(sub.adjoints(y))
         unit = self.unit if self.restoring else max(self.unit, local.cost_scale)
         self._N = self.interior.scaling(self.slacks[0], y)
+        if not math.isfinite(largest(self._N.entries)):
+            return None
         self._centring, N = self._N @ (self.mu * self._inverse - y), self._N.shifted(self._sigma)
         with self.run.solving():
             metrics = unit / local.scale**2, self.sizes**2 / unit
@@ -162,7 +172,11 @@ class BarrierSteps(Steps):
         run.record(
             JOINT, Iterate(point, y if near else None, error, self.regularisation.weight <= SETTINGS.saddle)
         )
-        self.finished = run.converged(run.now)
+        least = (
+            self.mu * max(self.interior.degree, 1.0)
+            <= SETTINGS.distinct * self.progress.objective * self.unit
+        )
+        self.finished = least if self.restoring else run.converged(run.now)
 
     def restoration(self) -> "BarrierSteps":
         """Each elastic row begins at the s and e that are best for it."""
@@ -185,7 +199,7 @@ class BarrierSteps(Steps):
     def resume(self, restoration: Steps) -> None:
         """With a μ that is large enough for the infeasibility that jammed the steps."""
         assert isinstance(restoration, BarrierSteps)
-        self.regularisation, self.local = Regularisation(), restoration.local
+        self.regularisation, self.local = Regularisation(SETTINGS.flat_weight), restoration.local
         mu = max(self.mu, SETTINGS.first_barrier * self.unit * min(1.0, restoration.unit))
         self._rescale()
         self._centre(mu)

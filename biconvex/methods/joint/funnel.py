@@ -18,13 +18,16 @@ class Progress:
 
 
 class Funnel:
-    def __init__(self, start: Progress) -> None:
-        self.width = SETTINGS.funnel_width * max(1.0, start.infeasibility)
+    def __init__(self, start: Progress, least: float) -> None:
+        self.width = max(least, SETTINGS.funnel_slack * start.infeasibility)
 
     def accepts(self, here: Progress, trial: Progress, predicted: float) -> bool:
-        """A step that promises to lower the objective by `predicted` must do so. Any other narrows the funnel."""
+        """A step that promises to lower the objective must do so. Any other narrows the funnel."""
         if not (trial.infeasibility <= self.width and trial.objective < float("inf")):
             return False
+        if here.objective == float("inf"):  # outside an atom's domain there is nothing to lose
+            self.width = SETTINGS.funnel_slack * max(trial.infeasibility, 1.0)
+            return True
         if predicted >= SETTINGS.switching * here.infeasibility**2 or here.infeasibility <= SETTINGS.noise:
             noise = SETTINGS.noise * max(1.0, abs(here.objective))
             return here.objective - trial.objective >= SETTINGS.armijo * predicted - noise

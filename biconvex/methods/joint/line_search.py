@@ -52,6 +52,7 @@ class Steps(ABC):
     progress: Progress
     error: float
     patience: int
+    least_width: float
     finished: bool = False
     problem: float = 0.0
     restoring: bool = False
@@ -87,7 +88,7 @@ def line_search(steps: Steps, funnel: Funnel, backtracks: int) -> Trial | None:
         return None
     for count in range(backtracks + 1):
         length = direction.longest * 0.5**count
-        if length < SETTINGS.shortest_step and steps.progress.infeasibility > SETTINGS.noise:
+        if length < SETTINGS.shortest_step:
             break
         trial, predicted = steps.trial(direction, length), length * direction.predicted
         if funnel.accepts(steps.progress, trial.progress, predicted):

@@ -13,8 +13,8 @@ from biconvex.results.result import Stopped
 class Regularisation:
     """The weight δ of the term δ/2 dᵀDd, where D is `LocalModel.metric`."""
 
-    def __init__(self) -> None:
-        self.weight = self.least = 0.0
+    def __init__(self, least: float = 0.0) -> None:
+        self.weight = self.least = least
         self._last = 0.0
 
     def weights(self) -> Iterator[float]:
@@ -32,7 +32,7 @@ class Regularisation:
         raise Stop(Stopped.STALLED)
 
     def review(self, share: float, lacking: float = 0.0) -> None:
-        """After the line search took this `share` of a step, along which the model was `lacking` curvature."""
+        """After this `share` of a step was taken, along which the model was `lacking` curvature."""
         if share < SETTINGS.short_step:
             self.least = max(self.weight, SETTINGS.first_weight) * min(
                 SETTINGS.short_step / share, SETTINGS.weight_growth

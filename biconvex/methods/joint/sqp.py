@@ -1,7 +1,7 @@
 """Sequential quadratic programming: linearise the products, keep all that is convex, and solve that exactly.
 
-A step has the Lagrangian's Hessian (Newton) where the solver can take it, and otherwise only the convex cost's
-(Gauss-Newton). Nocedal and Wright, Numerical Optimization (2006), chapter 18.
+A step has the Lagrangian's Hessian (Newton) where the solver can take it, and otherwise only the convex
+cost's (Gauss-Newton). Nocedal and Wright, Numerical Optimization (2006), chapter 18.
 """
 
 import math
@@ -26,10 +26,10 @@ from biconvex.solvers.interface import Outcome, Request
 class SqpSteps(Steps):
     """In restoration there is no cost, and the relaxable cones are elastic under a quadratic `penalty`."""
 
-    patience = SETTINGS.sqp_patience
+    patience, least_width = SETTINGS.sqp_patience, SETTINGS.sqp_funnel
 
-    def __init__(self, run: SolverRun, penalty: Penalty | None = None) -> None:
-        self.run, self.penalty, self.regularisation = run, penalty, Regularisation()
+    def __init__(self, run: SolverRun, weight: float = 0.0, penalty: Penalty | None = None) -> None:
+        self.run, self.penalty, self.regularisation = run, penalty, Regularisation(weight)
         space, elastic = (run.space, None) if penalty is None else (run.space.costless, run.program.relaxable)
         self.solver = space.step_solver(space.everything, run.options.solver, elastic)
         self.local = self.solver.at(run.point if penalty is None else space.program.point(run.point.z.copy()))
@@ -37,13 +37,13 @@ class SqpSteps(Steps):
         self._weights = 1 / self.sizes if elastic is None else ~elastic / self.sizes
         if penalty is not None:
             self.restoring = True
-            self.unit = math.sqrt(penalty.merit(self.local.point))
+            self.unit = max(math.sqrt(penalty.merit(self.local.point)), SETTINGS.noise)
         self.y = run.now.multipliers if penalty is None else None
         self.progress, self.error, self.finished = self._progress(self.local.point), math.inf, False
 
     def _progress(self, point: Point) -> Progress:
         cost = point.cost if self.penalty is None else self.penalty.merit(point)
-        violation = float(self.run.program.cones.violation(point.excess) @ self._weights)
+        violation = largest(self.run.program.cones.violation(point.excess) * self._weights)
         return Progress(violation if cost < math.inf else math.inf, cost / self.unit)
 
     def direction(self) -> Direction | None:
@@ -68,7 +68,7 @@ class SqpSteps(Steps):
 
     def cross_over(self) -> None:
         """From an interior point that is converged to the exact active set, if one Newton step finds it."""
-        run, self.regularisation.least = self.run, SETTINGS.anchor
+        run = self.run
         if run.iterations < run.options.iterations and (direction := self.newton()):
             trial = self.trial(direction, 1.0)
             error = measure(self.solver.at(trial.point), direction.multipliers, run.options.tolerance)
@@ -123,6 +123,7 @@ class SqpSteps(Steps):
         self.regularisation.review(trial.length, lacking)
         if self.penalty is not None:
             self.error = trial.progress.objective
+            self.finished = trial.direction.predicted <= SETTINGS.noise * self.error
             run.record(JOINT, Iterate(run.program.point(trial.point.z.copy())))
             return
         options, stationarity = run.options, measure(self.local, self.y, run.options.tolerance)
@@ -142,7 +143,7 @@ class SqpSteps(Steps):
 
     def restoration(self) -> "SqpSteps":
         sizes = self.local.cone_sizes
-        return SqpSteps(self.run, Penalty(self.run.program, 0 * sizes, 1 / sizes**2))
+        return SqpSteps(self.run, 0.0, Penalty(self.run.program, 0 * sizes, 1 / sizes**2))
 
     def infeasibility_of(self, restoration: Steps) -> float:
         return self._progress(self.run.point).infeasibility

@@ -16,27 +16,34 @@ from biconvex.results.result import Stopped
 def joint_steps(run: SolverRun, restart: int = 0) -> None:
     """Step until the point is feasible and stationary, or raise `Stop`.
 
-    SQP steps are the quickest near a solution, and where the cost curves in most factors. Elsewhere they jump to a
-    vertex and stay there, so the interior-point path goes first. Each kind takes over when the other falters.
+    SQP steps are the quickest near a solution, and where the cost curves in most factors. Elsewhere they jump
+    to a vertex and stay there, so the interior-point path goes first. Each kind takes over when the other
+    falters.
     """
     solver = run.step_solver(run.space.everything)
+    weight = SETTINGS.flat_weight * (solver.subproblem.is_bilinear and not solver.is_curved)
     if solver.backend.kkt is None or not solver.subproblem.has_hessian:
-        return minimise(run, SqpSteps(run))
-    curved = solver.regularised @ (solver.curvature > 0) >= solver.regularised.sum() / 2
-    if (curved or run.now.multipliers is not None) and _newton_steps(run):
+        return minimise(run, SqpSteps(run, weight))
+    if solver.is_curved and not run.space.nonconvex.any():
+        return minimise(run, SqpSteps(run, weight))
+    if (solver.is_curved or run.now.multipliers is not None) and _newton_steps(run):
         return
     try:
         minimise(run, BarrierSteps(run, SETTINGS.relaxations[restart % len(SETTINGS.relaxations)]))
     except Stop as stop:
-        if stop.reason is not Stopped.STALLED or run.now.multipliers is None or not _newton_steps(run):
+        if stop.reason is not Stopped.STALLED or run.infeasibility:
+            raise
+        if run.program.cones.curved and run.feasible(run.best.point):  # a conic solver keeps more digits
+            minimise(run, SqpSteps(run, weight))
+        elif run.now.multipliers is None or not _newton_steps(run):
             raise
     else:
-        SqpSteps(run).cross_over()
+        SqpSteps(run, SETTINGS.anchor).cross_over()
 
 
 def minimise(run: SolverRun, steps: Steps, restored: Callable[[], bool] | None = None) -> None:
     """The loop of both phases: of optimisation, and of restoration until it has `restored` enough."""
-    funnel, stall = Funnel(steps.progress), Stall(steps.patience)
+    funnel, stall = Funnel(steps.progress, steps.least_width), Stall(steps.patience)
     while not (restored() if restored else steps.finished):
         run.next_iteration()
         problem = steps.problem
@@ -48,13 +55,15 @@ def minimise(run: SolverRun, steps: Steps, restored: Callable[[], bool] | None =
             _restore(run, steps)
             funnel.narrow(steps.progress.infeasibility)
         if steps.problem != problem:
-            funnel = Funnel(steps.progress)
+            funnel = Funnel(steps.progress, steps.least_width)
+        if restored and steps.finished and not restored():  # the violation is locally least
+            raise Stop(Stopped.STALLED)
         if stall.stalled(steps.error) and not steps.finished:
             raise Stop(Stopped.STALLED)
 
 
 def _restore(run: SolverRun, steps: Steps) -> None:
-    """Feasibility restoration (Fletcher and Leyffer, Math. Program. 91, 2002): forget the cost for a while."""
+    """Feasibility restoration, which ignores the cost (Fletcher and Leyffer, Math. Program. 91, 2002)."""
     restoration = steps.restoration()
     target = SETTINGS.restored * max(steps.progress.infeasibility, steps.infeasibility_of(restoration))
     minimise(run, restoration, lambda: steps.infeasibility_of(restoration) <= target)
@@ -64,7 +73,10 @@ def _restore(run: SolverRun, steps: Steps) -> None:
 def _newton_steps(run: SolverRun) -> bool:
     """SQP steps, for as long as they converge as Newton's method should. True if they finished."""
     steps = SqpSteps(run)
-    funnel, stall = Funnel(steps.progress), Stall(SETTINGS.newton_patience, SETTINGS.newton_gain)
+    funnel, stall = (
+        Funnel(steps.progress, steps.least_width),
+        Stall(SETTINGS.newton_patience, SETTINGS.newton_gain),
+    )
     while not steps.finished and not stall.stalled(steps.error):
         run.check_iterations()
         if not (trial := line_search(steps, funnel, SETTINGS.newton_backtracks)):

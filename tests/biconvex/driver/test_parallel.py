@@ -12,7 +12,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from biconvex import parallel
+from biconvex.driver import parallel
 from biconvex.base.errors import OptionError
 from biconvex.driver.parallel import WorkerError, run_parallel
 
