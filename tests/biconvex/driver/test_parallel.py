@@ -12,8 +12,8 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from biconvex.driver import parallel
 from biconvex.base.errors import OptionError
+from biconvex.driver import parallel
 from biconvex.driver.parallel import WorkerError, run_parallel
 
 # The functions that workers run are closures or lambdas, which travel by value.
