@@ -16,12 +16,17 @@ from biconvex.solvers.interface import ConeProgram
 
 
 def typical_sizes(program: Program, z: Array) -> Array:
-    """The size by which a change in each entry is judged: its own, a tenth of its variable's mean, or 1."""
-    sizes = np.abs(z)
-    for _, columns in program.variables:
+    """The size by which a change in each entry is judged: its own, a tenth of its variable's mean, or 1.
+
+    The `scale` that a horizon gave a state or a control takes the place of the 1.
+    """
+    sizes, floor = np.abs(z), np.ones(len(z))
+    for coordinates, columns in program.variables:
         own = sizes[columns[0] : columns[-1] + 1]
+        if (scale := getattr(coordinates.variable, "_typical", None)) is not None:
+            floor[columns] = scale
         np.maximum(own, own.sum() / (10 * len(own)), out=own)
-    return np.maximum(sizes, 1.0, out=sizes)
+    return np.maximum(sizes, floor, out=sizes)
 
 
 class StepSolver:

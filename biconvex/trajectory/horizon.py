@@ -112,8 +112,8 @@ class Horizon:
             guess: a constant, a value for each row, or a function of time. With none, an entry goes in a
                 line from `initial` to `final`. If it has only `initial`, it follows the dynamics, unless
                 they run away.
-            scale: the typical size of the entries. The dynamics and the end conditions are divided by it,
-                so that the feasibility tolerance is relative to it.
+            scale: the typical size of the entries. The solver measures its steps by it, and the dynamics
+                and end conditions are divided by it, so that the feasibility tolerance is relative.
             nonneg: as in CVXPY.
         """
         return self._declare(

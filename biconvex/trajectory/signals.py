@@ -82,6 +82,8 @@ def declare(
     shape = (grid.rows,) if size is None else (grid.rows, int(size))
     variable = cp.Variable(shape, name=name, bounds=shapes.bounds_of(bounds, shape, name), nonneg=nonneg)
     signal = Signal(variable, None if scale is None else _scale(scale, size or 1, name))
+    if signal.scale is not None:  # for the solver, which sees only the variable
+        variable._typical = np.broadcast_to(signal.scale, shape).ravel(order="F")
     signal.initial, signal.final = _end(signal, initial, 0, "initial"), _end(signal, final, -1, "final")
     if guess is not None:
         variable.save_value(np.clip(shapes.guess_of(guess, shape, grid.time, name), *box(variable)))

@@ -133,6 +133,19 @@ def test_the_scale_makes_the_tolerance_relative():
     assert h.ode(x, 0).violation() == pytest.approx(0.5)
 
 
+def test_with_scales_the_units_make_no_difference():
+    results = []
+    for length, force in ((1, 1), (1e-5, 1e5)):
+        h = bc.Horizon(40, 10.0)
+        x = h.state(2, initial=[length, 0], scale=length)
+        u = h.control(bounds=[-0.8 * force, 0.8 * force], scale=force)
+        h.ode(x, [x[:, 1], -cp.multiply(1 + u / force, x[:, 0])])
+        cost = h.integral(cp.sum((x / length) ** 2, axis=1) + (u / force) ** 2)
+        results.append(bc.Problem(cp.Minimize(cost), h.constraints).solve())
+    assert results[1].value == pytest.approx(results[0].value, rel=1e-5)
+    assert len(results[1].history) <= len(results[0].history) + 2
+
+
 MISTAKES = {
     r"rate of spring has shape \(6,\), but needs \(6, 2\)": lambda h, x, u: h.ode(x, u),
     "rate of spring .* Transpose": lambda h, x, u: h.ode(x, cp.vstack([u, u])),

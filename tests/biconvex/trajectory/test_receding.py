@@ -96,6 +96,7 @@ def test_the_real_time_iteration_follows_the_converged_controller(begun):
             result = problem.solve(max_iterations=limit)
             paths[-1].append(measured.value)
     assert len(result.history) == 1 and all(start.multipliers is not None for start in begun[-25:])
+    assert not np.isin(begun[-1].multipliers, begun[-2].multipliers).all()  # those of the step, not old ones
     np.testing.assert_allclose(*paths, atol=0.02)
 
 
