@@ -88,6 +88,61 @@ class Settings:
     escape: float = 0.5  # the step along it
     distinct: float = 1e-5  # costs that differ by less belong to one optimum
 
+    # Block steps.
+    block_weight: float = 1e-3  # the default proximal weight: enough to make each step unique
+    block_growth: float = 2.0  # of a weight or a penalty that proves too light (He, Yang and Wang)
+    block_backtracks: int = 12  # raises of a linearised step's weight, before the block stays where it is
+    block_noise: float = 1e-9  # smaller errors are the convex solver's
+    shortfalls: tuple[float, ...] = (0.0, 1e-9, 1e-7, 1e-4)  # of a step that rounding takes out of a domain
+    closing_reserve: float = 6.0  # iterations' time: closing takes up to two cold solves and their set-up
+
+    # The opening sweeps of `auto`.
+    sweep_gain: float = 1e-2  # the share of the cost that a sweep must gain
+    fewest_sweeps: int = 4  # the sweeps that one joint step is worth, on the smallest problems
+    variables_per_sweep: int = 10  # and one more for so many variables
+    most_sweeps: int = 100  # up to this many
+    dense_joint_step: float = 3e7  # multiplications at which a factorisation's joint step costs 100 sweeps
+
+    # The penalties of ADMM.
+    first_penalty: float = 10.0  # the rows come before the cost, but do not freeze the blocks
+    heavy_penalty: float = 1e4  # dwarfs the cost, and leaves the convex solver its digits
+    most_penalty: float = 1e9  # beyond it the cost is lost in rounding
+    penalty_floor: float = 1e-4  # the share of the first penalty that an inactive row keeps
+    penalty_escalation: float = 100.0  # after the cost overcame it, so that the restarts reach the most
+    admm_weight: float = 1e-6  # the proximal weight over the first penalty, which damps the steps already
+    dual_discount: float = 20.0  # of the dual residual, as nonconvex rows need a heavy penalty
+    imbalance: float = 3.0  # the ratio of the residuals that is let be
+    blame: float = 0.1  # the share of the worst residual from which a row is to blame
+    review: int = 5  # sweeps between changes of the penalties, at least
+    review_share: float = 0.1  # and this share of the sweeps so far, so that the penalties settle
+    circling: int = 4  # reviews with no progress, before the penalties' floor rises
+    curving: float = 1e-2  # the share of the cost's curvature that counts as its scale, where it has no slope
+    creep: float = 3.0  # how fast the multipliers may raise the scale of the cost, in one review
+    far_off: float = 0.5  # a row that is missed by this share of its size has no reliable size yet
+    penalty_drift: float = 0.5  # the change of a logarithm that is worth losing the acceleration's memory
+
+    # Acceleration and stopping of sweeps.
+    anderson_memory: int = 20  # less was slower on factorisations and on trajectories
+    anderson_reach: float = 1.0  # a longer leap is guesswork
+    anderson_regularisation: float = 1e-10  # successive residuals become nearly parallel
+    certify_at: float = 10.0  # the change, in tolerances, from which a check of stationarity may succeed
+    polish_at: float = 1e-2  # the residuals at which the active set is mostly known
+    nearer: float = 10.0  # how much nearer the sweeps must come, before a failed check is tried again
+    suspicion: int = 20  # sweeps with no less violation, before the constraints are doubted
+    phase_one_patience: int = 60  # the same, before `bcd` turns to joint steps for a feasible point
+    admm_patience: int = 200  # the same, before ADMM restarts: a multiplier may need long to grow
+    phase_one_margin: float = 0.1  # the share of the feasibility tolerance that it aims at, to leave room
+
+    # Separable steps.
+    fewest_parts: int = 16  # with fewer, one sparse factorisation is as quick as a batch of dense ones
+    largest_part: int = 48  # the same for larger ones; an active set must also fit in 64 bits
+    part_padding: float = 4.0  # how many times more entries padding the parts to one size may cost
+    full_exchanges: int = 3  # that may fail, before entries are exchanged one by one (Kim and Park)
+    pivoting_rounds: int = 100  # the method is finite, but rounding can make it cycle
+    pivoting_rounding: float = 1e-13  # a slope this small against its terms has no sign
+    pivoting_accuracy: float = 1e-8  # a batch that is solved less well goes to the general solver
+    exact_fit: float = 1e-10  # a factorisation's residual that is this small, against the data, is zero
+
     # Starts.
     completion_steps: int = 8  # Gauss-Newton steps; the method itself does the rest
     anchor: float = 1e-8  # the weight that picks one of many points of least violation

@@ -22,13 +22,10 @@ from cvxpy.atoms.pnorm import Pnorm
 
 from biconvex.base.arrays import Array, dense, entry_numbers
 from biconvex.base.errors import OptionError
+from biconvex.base.settings import SETTINGS
 from biconvex.modelling.blocks import Block
 from biconvex.modelling.trees import quote
 
-# Multiplications in the factorisation of a joint step. Past this many, one costs a hundred sweeps.
-DENSE_JOINT_STEP = 3e7
-# A residual this small, against the data, is zero.
-EXACT_FIT = 1e-10
 ARITHMETIC = (AddExpression, NegExpression, cp.multiply, DivExpression)
 SELECTIONS = (index, special_index, transpose, cp.reshape)
 
@@ -64,7 +61,7 @@ class Factorisation:
         if not np.isfinite(self._constant):
             raise OptionError(f"The data in {quote(self.path[0])} are NaN or infinite.")
         w, self._target = (np.ascontiguousarray(x.reshape(product.shape, order="F")) for x in (w, target))
-        self._least = (EXACT_FIT**2) * weight * float(offset @ offset) + np.finfo(float).tiny
+        self._least = (SETTINGS.exact_fit**2) * weight * float(offset @ offset) + np.finfo(float).tiny
         self._weights = weight * (w[:1, :1] if (w == w[0, 0]).all() else w)
 
     def evaluate(self, z: Array, gradient: Array) -> float:
@@ -113,7 +110,7 @@ def set_apart(
     cost: cp.Expression, constraints: Sequence[cp.Constraint], blocks: Sequence[Block]
 ) -> tuple[cp.Expression, tuple[Factorisation, ...]]:
     """The cost without its large factorisations, and those. None is set apart if sweeps alone may stick."""
-    if sum(each.size for each in cost.variables() if each.ndim == 2) ** 3 < DENSE_JOINT_STEP:
+    if sum(each.size for each in cost.variables() if each.ndim == 2) ** 3 < SETTINGS.dense_joint_step:
         return cost, ()
     freed = [{id(each) for each in block.variables} for block in blocks]
     rest, found = [], []
@@ -203,7 +200,7 @@ def _is_matrix_variable(node: cp.Expression) -> bool:
 def _is_large(product: cp.Expression) -> bool:
     """Eliminating the longer factor leaves a dense matrix over the entries of the shorter."""
     short, long = sorted(factor.size for factor in product.args)
-    return short**2 * long > DENSE_JOINT_STEP
+    return short**2 * long > SETTINGS.dense_joint_step
 
 
 def _alternates(product: cp.Expression, freed: Sequence[set[int]]) -> bool:

@@ -13,7 +13,6 @@ from biconvex.base.arrays import Array, largest
 from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.compiler.scopes import Scope
-from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.local_model import StepSolver
 from biconvex.methods.options import Options
 from biconvex.methods.runaway import hides_violation
@@ -119,7 +118,7 @@ class SolverRun:
         """Stop while there is time for the closing step, which may claim up to half of the limit."""
         now = time.perf_counter()
         self._slowest, self._lap = max(self._slowest, now - self._lap), now
-        reserve = min(ALTERNATION.closing_reserve * self._slowest, (self.deadline - self._began) / 2)
+        reserve = min(SETTINGS.closing_reserve * self._slowest, (self.deadline - self._began) / 2)
         if self.iterations and now + reserve >= self.deadline:
             raise Stop(Stopped.TIME_LIMIT)
 

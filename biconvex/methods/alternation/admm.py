@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.methods.alternation.block_step import BlockStep, relative_change, sweep_order
-from biconvex.methods.alternation.polish import polish
-from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.alternation.weights import Weights
+from biconvex.methods.joint.steps import newton_steps
 from biconvex.methods.local_model import LocalModel
 from biconvex.methods.penalty import Penalty, per_cone
 from biconvex.methods.proofs import prove_infeasible
@@ -34,8 +34,8 @@ def admm(run: SolverRun) -> None:
     If they ended far from the constraints, the cost had the upper hand, and drove a factor to zero or to
     infinity. Then they go back to the start, with a heavier penalty.
     """
-    start, penalty = run.point, ALTERNATION.penalty
-    for restarts_left in range(ALTERNATION.restarts, -1, -1):
+    start, penalty = run.point, SETTINGS.first_penalty
+    for restarts_left in range(SETTINGS.restarts, -1, -1):
         try:
             return _converge(run, method := Admm(run, penalty))
         except Stop as stop:
@@ -44,29 +44,43 @@ def admm(run: SolverRun) -> None:
             if not (restarts_left and (diverged or stop.reason in SETBACKS)) or prove_infeasible(run):
                 raise
         run.now = Iterate(run.point)
-        if diverged or method.primal > ALTERNATION.far:
-            run.now, penalty = Iterate(start), penalty * ALTERNATION.escalation
+        if diverged or method.primal > SETTINGS.far_off:
+            run.now, penalty = Iterate(start), penalty * SETTINGS.penalty_escalation
 
 
 def _converge(run: SolverRun, method: "Admm") -> None:
     """Sweep until the point is feasible and stationary, or near enough to that for polishing to succeed."""
-    stall = Stall(ALTERNATION.patience)
-    certify_at, polish_at = ALTERNATION.certify_at * run.options.tolerance, ALTERNATION.polish_at
+    stall = Stall(SETTINGS.admm_patience)
+    certify_at, polish_at = SETTINGS.certify_at * run.options.tolerance, SETTINGS.polish_at
     while True:
         method.iterate()
         if run.feasible(run.point, 0.5) and method.change <= certify_at:
             run.move_to(certify(run, run.now))
             if run.now.stationarity <= run.options.tolerance:
                 return
-            certify_at = method.change / ALTERNATION.growth
+            certify_at = method.change / SETTINGS.block_growth
         if (error := max(method.primal, method.change)) < polish_at and not run.program.factorisations:
             if polish(run):
                 return
-            polish_at = error / ALTERNATION.nearer
-        if run.feasible(run.point) and method.change > ALTERNATION.noise:
+            polish_at = error / SETTINGS.nearer
+        if run.feasible(run.point) and method.change > SETTINGS.block_noise:
             stall.reset()
-        elif stall.stalled(error) or (stall.idle >= ALTERNATION.suspicion and prove_infeasible(run)):
+        elif stall.stalled(error) or (stall.idle >= SETTINGS.suspicion and prove_infeasible(run)):
             raise Stop(Stopped.STALLED)
+
+
+def polish(run: SolverRun) -> bool:
+    """Whether Newton's method supplies the last digits. If not, the sweeps go on from their own point.
+
+    After OSQP: Stellato, Banjac, Goulart, Bemporad and Boyd, Math. Program. Comput. 12 (2020), section 4.
+    """
+    run.now = certify(run, run.now)
+    try:
+        return newton_steps(run)
+    except Stop as stop:
+        if stop.reason not in SETBACKS:
+            raise
+        return False
 
 
 class Admm:
@@ -81,7 +95,7 @@ class Admm:
 
     def __init__(self, run: SolverRun, penalty: float, name: str | None = None) -> None:
         self._run, self._coupling, self._columns = run, run.space.coupling, run.program.decisions
-        weight = ALTERNATION.lighter * penalty
+        weight = SETTINGS.admm_weight * penalty
         self._steps = [BlockStep(run, each, self._coupling, name, weight) for each in sweep_order(run)]
         self._point, self._y = run.point, np.zeros(len(self._coupling))
         if run.now.multipliers is not None:
@@ -107,9 +121,9 @@ class Admm:
         self.primal, self.change = largest(missed / self._weights.sizes), relative_change(run, before)
         if coupling.any() and self._weights.due(missed, np.abs(moves).max(axis=0)):
             self._weights.rescale(local := self._local(), y)
-            if largest(np.log(self._weights.rho / rho)[coupling]) > ALTERNATION.drift:
+            if largest(np.log(self._weights.rho / rho)[coupling]) > SETTINGS.penalty_drift:
                 # A step in the old scale could be out of all proportion in the new.
-                most = np.abs(y) + ALTERNATION.creep * self._weights.rho * np.abs(missed)
+                most = np.abs(y) + SETTINGS.creep * self._weights.rho * np.abs(missed)
                 self._y = self._y.clip(-most, most)
                 return self._adopt_penalties(local)
         return self._propose(residual, np.append(self._metric * step, missed))
@@ -132,12 +146,12 @@ class Admm:
         if mix is not None:
             z[self._columns], y = np.split(mix, [len(self._columns)])
             point = run.program.point(z)
-            if point.cost < math.inf and relative_change(run, point) <= ALTERNATION.reach:
+            if point.cost < math.inf and relative_change(run, point) <= SETTINGS.anderson_reach:
                 self._proposal = point, self._signed(y)
 
     def _forget(self) -> None:
         """Go on from the last sweep that was accepted, with no memory of the earlier ones."""
-        self._run.now, self._anderson = Iterate(self._point), Anderson(ALTERNATION.memory)
+        self._run.now, self._anderson = Iterate(self._point), Anderson(SETTINGS.anderson_memory)
         self._proposal = None
 
     def _adopt_penalties(self, local: LocalModel) -> None:

@@ -9,13 +9,15 @@ from itertools import count
 import numpy as np
 
 from biconvex.base.arrays import Array, flat
+from biconvex.base.settings import SETTINGS
 from biconvex.methods.alternation.admm import Admm
 from biconvex.methods.alternation.block_step import BlockStep, relative_change
-from biconvex.methods.alternation.settings import ALTERNATION
+from biconvex.methods.completion import find_feasible
 from biconvex.methods.proofs import prove_infeasible
 from biconvex.methods.run import SolverRun, Stop
 from biconvex.methods.stall import Stall
 from biconvex.methods.stationarity import certify
+from biconvex.modelling.partition import JOINT
 from biconvex.results.result import Stopped
 from biconvex.solvers.interface import Outcome
 
@@ -24,7 +26,7 @@ FEASIBILITY = "feasibility"  # what the history calls a block's step in the sear
 
 def bcd(run: SolverRun) -> None:
     """Sweep until the stopping rule holds and the closing step ends at a feasible point."""
-    space, stall = run.space, Stall(ALTERNATION.suspicion)
+    space, stall = run.space, Stall(SETTINGS.suspicion)
     steps = [BlockStep(run, scope) for scope in space.blocks]
     closing = [step for step in steps if step.scope.name == space.closing]
     watched, closed, settling = _watched(run), False, Settling(run)
@@ -64,20 +66,29 @@ def _become_feasible(run: SolverRun) -> None:
     """Phase one: ADMM with a penalty that dwarfs the cost, and joint steps if that stalls."""
     if prove_infeasible(run):
         raise Stop(Stopped.STALLED)
-    method, stall = Admm(run, ALTERNATION.heavy, FEASIBILITY), Stall(ALTERNATION.phase_one)
-    while not run.feasible(run.point, ALTERNATION.margin):
-        method.iterate()
-        if stall.stalled(run.point.violation):
-            if run.feasible(run.point):
-                return
-            raise Stop(Stopped.STALLED)
+    method, stall = Admm(run, SETTINGS.heavy_penalty, FEASIBILITY), Stall(SETTINGS.phase_one_patience)
+    try:
+        while not (run.feasible(run.point, SETTINGS.phase_one_margin) or stall.stalled(run.point.violation)):
+            method.iterate()
+    except Stop as stop:
+        if stop.reason not in (Stopped.SOLVER_FAILURE, Stopped.DIVERGED):
+            raise
+    if not run.feasible(run.point):
+        run.next_iteration()
+        run.now = nearest = run.best
+        find_feasible(run)
+        found, run.now = run.now, nearest
+        run.record(JOINT, found)
+    if not run.feasible(run.point):
+        raise Stop(Stopped.STALLED)
 
 
 class Settling:
     """Sweeps end when they hardly move, and going on no longer brings the point nearer to stationary."""
 
     def __init__(self, run: SolverRun) -> None:
-        self._run, self._threshold, self._stall = run, run.options.tolerance, Stall(1, 1 / ALTERNATION.growth)
+        self._run, self._threshold = run, run.options.tolerance
+        self._stall = Stall(1, 1 / SETTINGS.block_growth)
 
     def settled(self, change: float) -> bool:
         """After a sweep that changed the variables by this relative amount."""
@@ -85,7 +96,7 @@ class Settling:
         if change > self._threshold or not run.feasible(run.point):
             return False
         run.move_to(certify(run, run.now))
-        self._threshold, error = change / ALTERNATION.nearer, run.now.stationarity
+        self._threshold, error = change / SETTINGS.nearer, run.now.stationarity
         return error <= run.options.tolerance or self._stall.stalled(error) or change == 0
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.compiler.scopes import Scope
-from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.local_model import LocalModel, typical_sizes
 from biconvex.methods.penalty import Penalty
 from biconvex.methods.run import Iterate, SolverRun, Stop
@@ -39,7 +39,7 @@ class BlockStep:
     scope: Scope
     elastic: Array | None = None
     name: str | None = None
-    weight: float = ALTERNATION.light
+    weight: float = SETTINGS.block_weight
     tolerant: bool = False
     damping: float = 0.0
 
@@ -58,9 +58,9 @@ class BlockStep:
         own = self.weight * local.metric if scope.proximal is None else scope.proximal.at(sweep)
         if penalty is None and self.elastic is not None:  # come as near to the constraints as possible
             rho = max(local.cost_scale, largest(own * pulled * local.scale**2)) / local.cone_sizes**2
-            penalty = Penalty(run.program, 0 * rho, ALTERNATION.heavy * rho)
-        self.damping /= ALTERNATION.growth
-        for _ in range(ALTERNATION.backtracks):
+            penalty = Penalty(run.program, 0 * rho, SETTINGS.heavy_penalty * rho)
+        self.damping /= SETTINGS.block_growth
+        for _ in range(SETTINGS.block_backtracks):
             convex = local.convex((own + self.damping * local.metric) * pulled, penalty)
             if not (solution := self._solve(local, convex)).solved:
                 return solution
@@ -79,11 +79,11 @@ class BlockStep:
         model = local.point.model_cost + float(d @ (convex.q + convex.P @ d / 2))
         error = (trial.cost if penalty is None else penalty.merit(trial, self.elastic)) - model
         lost = penalty is None and self.run.feasible(local.point) and not self.run.feasible(trial)
-        if error <= ALTERNATION.noise * max(abs(model), local.cost_scale) and not lost:
+        if error <= SETTINGS.block_noise * max(abs(model), local.cost_scale) and not lost:
             return False
         missing = 2 * error / float(d**2 @ (local.metric * local.step_solver.regularised) or 1.0)
-        raised = self.damping + max(min(missing, ALTERNATION.heavy), self.damping, ALTERNATION.light)
-        self.damping = min(ALTERNATION.growth * raised, ALTERNATION.heaviest)
+        raised = self.damping + max(min(missing, SETTINGS.heavy_penalty), self.damping, SETTINGS.block_weight)
+        self.damping = min(SETTINGS.block_growth * raised, SETTINGS.most_penalty)
         return True
 
     def require(self, solution: Solution) -> None:
@@ -134,7 +134,7 @@ def _project(run: SolverRun) -> bool:
 
 def _reached(local: LocalModel, solution: Solution) -> Point:
     """Where the step leads, stopping just short if rounding would carry it out of an atom's domain."""
-    for shortfall in ALTERNATION.shortfalls:
+    for shortfall in SETTINGS.shortfalls:
         point = local.step_solver.subproblem.moved(local.point, solution.step, 1 - shortfall)
         if point.cost < np.inf or local.point.cost == np.inf:
             break

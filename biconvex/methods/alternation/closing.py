@@ -10,6 +10,7 @@ from biconvex.methods.run import Iterate, SolverRun
 
 def close(run: SolverRun) -> None:
     """Take the closing step from the current point. It keeps the multipliers, for the next warm start."""
+    run.check_time()
     scope, fixed = run.space.closing_scopes
     exact = BlockStep(run, fixed, tolerant=True)  # with more fixed, equalities become redundant
     multipliers, sweep = run.now.multipliers, max(run.iterations, 1)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from biconvex.base.arrays import joined
+from biconvex.base.settings import SETTINGS
 from biconvex.methods.alternation.admm import admm
 from biconvex.methods.alternation.block_step import BlockStep, sweep_order
-from biconvex.methods.alternation.settings import ALTERNATION
 from biconvex.methods.run import SolverRun
 
 
@@ -39,12 +39,12 @@ def _worth_alternating(run: SolverRun) -> bool:
 def alternate(run: SolverRun, turn: int) -> None:
     """Each `turn` begins with another block. A block whose problem has no solution is passed over."""
     steps = [BlockStep(run, scope) for scope in sweep_order(run, turn)]
-    most = ALTERNATION.fewest_sweeps + len(run.program.decisions) // ALTERNATION.variables_per_sweep
-    for sweep in range(min(most, ALTERNATION.most_sweeps, run.options.iterations // 2)):
+    most = SETTINGS.fewest_sweeps + len(run.program.decisions) // SETTINGS.variables_per_sweep
+    for sweep in range(min(most, SETTINGS.most_sweeps, run.options.iterations // 2)):
         run.next_iteration()
         before = run.point
         for step in steps:
             step.attempt(sweep)
-        pays = before.cost - run.point.cost > ALTERNATION.pays * abs(run.point.cost)
+        pays = before.cost - run.point.cost > SETTINGS.sweep_gain * abs(run.point.cost)
         if not run.feasible(run.point) or (run.feasible(before) and not pays):
             return

@@ -9,7 +9,7 @@ under it.
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
-from biconvex.methods.alternation.settings import ALTERNATION
+from biconvex.base.settings import SETTINGS
 from biconvex.methods.local_model import LocalModel
 from biconvex.methods.stall import Stall
 
@@ -18,42 +18,42 @@ class Weights:
     """`rho` is weight × cost scale / `sizes`² for each cone, so that no unit of a row or the cost matters."""
 
     def __init__(self, local: LocalModel, y: Array, weight: float) -> None:
-        self._lightest, self._cost_scale = weight * ALTERNATION.lightest, np.inf
+        self._lightest, self._cost_scale = weight * SETTINGS.penalty_floor, np.inf
         self._weights, self._floors = np.full(len(y), weight), np.full(len(y), self._lightest)
-        self._residuals, self._stall = np.zeros((2, len(y))), Stall(ALTERNATION.circling)
-        self._sweeps, self._review = 0, ALTERNATION.review
+        self._residuals, self._stall = np.zeros((2, len(y))), Stall(SETTINGS.circling)
+        self._sweeps, self._review = 0, SETTINGS.review
         self.rescale(local, y)
 
     def rescale(self, local: LocalModel, y: Array) -> None:
         """Take the sizes of the rows and of the cost at a new point. Large multipliers count as cost."""
         self.sizes = local.cone_sizes
-        curving = ALTERNATION.curving * largest(local.step_solver.curvature * local.scale**2)
-        priced = min(largest(y * self.sizes), ALTERNATION.creep * self._cost_scale)
+        curving = SETTINGS.curving * largest(local.step_solver.curvature * local.scale**2)
+        priced = min(largest(y * self.sizes), SETTINGS.creep * self._cost_scale)
         self._cost_scale = max(local.cost_scale, priced, curving)
         self.rho = self._weights * self._cost_scale / self.sizes**2
 
     def due(self, missed: Array, moved: Array) -> bool:
         """Note by how much a sweep missed each cone and a block moved it. True if it is time to `rescale`."""
-        residuals = np.abs([missed, self._weights * moved / ALTERNATION.exchange]) / self.sizes
+        residuals = np.abs([missed, self._weights * moved / SETTINGS.dual_discount]) / self.sizes
         self._residuals = np.maximum(self._residuals, residuals)
         self._sweeps += 1
         if self._sweeps < self._review:
-            return self._sweeps < ALTERNATION.review or largest(residuals[0]) > ALTERNATION.far
-        self._review += max(ALTERNATION.review, int(ALTERNATION.review_share * self._sweeps))
+            return self._sweeps < SETTINGS.review or largest(residuals[0]) > SETTINGS.far_off
+        self._review += max(SETTINGS.review, int(SETTINGS.review_share * self._sweeps))
         self._balance()
         return True
 
     def _balance(self) -> None:
         """Raise a weight where the primal residual has been the larger, and lower it where the dual has."""
-        (primal, dual), growth = self._residuals, ALTERNATION.growth
-        circles = self._stall.stalled(largest(primal)) and self._stall.idle % ALTERNATION.circling == 0
-        if circles and largest(primal) > ALTERNATION.noise:
-            blamed = primal > ALTERNATION.relevant * largest(primal)
+        (primal, dual), growth = self._residuals, SETTINGS.block_growth
+        circles = self._stall.stalled(largest(primal)) and self._stall.idle % SETTINGS.circling == 0
+        if circles and largest(primal) > SETTINGS.block_noise:
+            blamed = primal > SETTINGS.blame * largest(primal)
             self._floors[blamed] = growth * self._weights[blamed]
         elif not self._stall.idle:
             self._floors = np.maximum(self._floors / growth, self._lightest)
-        matters = primal > ALTERNATION.relevant**2 * largest(self._residuals)
-        self._weights[matters & (primal > ALTERNATION.imbalance * dual)] *= growth
-        self._weights[dual > ALTERNATION.imbalance * primal] /= growth
-        self._weights = self._weights.clip(self._floors, ALTERNATION.heaviest)
+        matters = primal > SETTINGS.blame**2 * largest(self._residuals)
+        self._weights[matters & (primal > SETTINGS.imbalance * dual)] *= growth
+        self._weights[dual > SETTINGS.imbalance * primal] /= growth
+        self._weights = self._weights.clip(self._floors, SETTINGS.most_penalty)
         self._residuals[:] = 0.0

@@ -26,7 +26,7 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
         return minimise(run, SqpSteps(run, weight))
     if solver.is_curved and not run.space.nonconvex.any():
         return minimise(run, SqpSteps(run, weight))
-    if (solver.is_curved or run.now.multipliers is not None) and _newton_steps(run):
+    if (solver.is_curved or run.now.multipliers is not None) and newton_steps(run):
         return
     try:
         minimise(run, BarrierSteps(run, SETTINGS.relaxations[restart % len(SETTINGS.relaxations)]))
@@ -35,7 +35,7 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
             raise
         if run.program.cones.curved and run.feasible(run.best.point):  # a conic solver keeps more digits
             minimise(run, SqpSteps(run, weight))
-        elif run.now.multipliers is None or not _newton_steps(run):
+        elif run.now.multipliers is None or not newton_steps(run):
             raise
     else:
         SqpSteps(run, SETTINGS.anchor).cross_over()
@@ -70,7 +70,7 @@ def _restore(run: SolverRun, steps: Steps) -> None:
     steps.resume(restoration)
 
 
-def _newton_steps(run: SolverRun) -> bool:
+def newton_steps(run: SolverRun) -> bool:
     """SQP steps, for as long as they converge as Newton's method should. True if they finished."""
     steps = SqpSteps(run)
     funnel, stall = (

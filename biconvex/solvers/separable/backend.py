@@ -8,15 +8,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from biconvex.base.arrays import Array, largest, row_numbers, transposed, with_data
+from biconvex.base.settings import SETTINGS
 from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.separable.pivoting import Batch, pivot
-
-# With fewer parts, or larger ones, one sparse factorisation is as quick as a batch of dense ones.
-FEWEST_PARTS, LARGEST_PART = 16, 48
-# The parts are padded to one size, which may multiply the Hessian's entries by this much.
-PADDING = 4
-# The error in the optimality conditions, relative to the gradient, past which a solution is not trusted.
-ACCURACY = 1e-8
 
 
 class Separable(Backend):
@@ -43,9 +37,9 @@ class Separable(Backend):
         if cones.equalities or cones.curved or (np.diff(template.A.indptr) != 1).any():
             return False
         counts = np.bincount(_parts(template))
-        if len(counts) < FEWEST_PARTS or counts.max() > LARGEST_PART:
+        if len(counts) < SETTINGS.fewest_parts or counts.max() > SETTINGS.largest_part:
             return False
-        return bool(len(counts) * counts.max() ** 2 <= PADDING * (counts @ counts))
+        return bool(len(counts) * counts.max() ** 2 <= SETTINGS.part_padding * (counts @ counts))
 
     @cached_property
     def _general(self) -> Backend:
@@ -76,8 +70,8 @@ class Separable(Backend):
             active = request.multipliers > 0
             side[slot[active]] = -np.sign(a[active])
         q[self._slot] = convex.q
-        q, lower, upper, side = (each.reshape(self._shape) for each in (q, lower, upper, side))
-        if (found := pivot(Batch(self._hessians(convex), q, lower, upper), side)) is None:
+        batch = Batch(self._hessians(convex), *(each.reshape(self._shape) for each in (q, lower, upper)))
+        if (found := pivot(batch, side.reshape(self._shape))) is None:
             return None
         x, slope = (each.ravel() for each in found)
         # Where two rows give the same bound, one takes the multiplier.
@@ -86,12 +80,13 @@ class Separable(Backend):
         step, multipliers = x[self._slot], np.zeros(len(a))
         multipliers[rows] = slope[slot[rows]] / a[rows]
         error = largest(convex.P @ step + convex.q - transposed(convex.A) @ multipliers)
-        return Solution(Outcome.SOLVED, step, multipliers) if error <= ACCURACY * largest(convex.q) else None
+        accurate = error <= SETTINGS.pivoting_accuracy * largest(convex.q)
+        return Solution(Outcome.SOLVED, step, multipliers) if accurate else None
 
     def _hessians(self, convex: ConeProgram) -> Array:
-        H = self._padding.copy()
-        H[self._in_H] = convex.P.data
-        H = H.reshape(*self._shape, -1)
+        entries = self._padding.copy()
+        entries[self._in_H] = convex.P.data
+        H = entries.reshape(*self._shape, -1)
         return H[:1] if (H[0] == H).all() else H
 
 

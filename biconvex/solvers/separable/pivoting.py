@@ -11,13 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from biconvex.base.arrays import Array
-
-# Exchanges of every wrong entry that may fail to leave fewer, before they go one by one (Kim and Park).
-FULL_EXCHANGES = 3
-# The method is finite, but rounding can make it cycle; then another solver takes over.
-MOST_ROUNDS = 100
-# A slope this small against the terms that make it up has no sign.
-ROUNDING = 1e-13
+from biconvex.base.settings import SETTINGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +41,20 @@ def pivot(batch: Batch, side: Array) -> tuple[Array, Array] | None:
     """
     parts, size = batch.q.shape
     x, slope, side = np.empty((parts, size)), np.empty((parts, size)), side.copy()
-    fewest, chances, pending = np.full(parts, size + 1), np.full(parts, FULL_EXCHANGES), np.arange(parts)
-    for _ in range(MOST_ROUNDS):
+    fewest, chances = np.full(parts, size + 1), np.full(parts, SETTINGS.full_exchanges)
+    pending = np.arange(parts)
+    for _ in range(SETTINGS.pivoting_rounds):
         rest, at = batch.part(pending), side[pending]
         try:
             x[pending] = found = _on_face(rest, at)
         except np.linalg.LinAlgError:
             return None
         slope[pending] = g = _times(rest.H, found) + rest.q
-        noise = ROUNDING * (_times(np.abs(rest.H), np.abs(found)) + np.abs(rest.q))
+        noise = SETTINGS.pivoting_rounding * (_times(np.abs(rest.H), np.abs(found)) + np.abs(rest.q))
         outside = (found > rest.upper).astype(int) - (found < rest.lower)
         wrong = (outside != 0) | (at * g > noise)
         count = wrong.sum(axis=1)
-        chances[pending] = np.where(count < fewest[pending], FULL_EXCHANGES, chances[pending] - 1)
+        chances[pending] = np.where(count < fewest[pending], SETTINGS.full_exchanges, chances[pending] - 1)
         fewest[pending] = np.minimum(fewest[pending], count)
         last = wrong & (np.cumsum(wrong, axis=1) == count[:, None])
         side[pending] = np.where(np.where(chances[pending, None] < 0, last, wrong), outside, at)
