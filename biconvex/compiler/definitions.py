@@ -91,7 +91,7 @@ class Singularities:
 
     Attributes:
         denominators, radicands: the terms are defined where `denominators @ z > 0` and `radicands @ z ≥ 0`.
-        roots, sides, side_products, margins: the columns of the symbols that `Ties` lists under these names.
+        roots, sides, side_products: the columns of the symbols that `Ties` lists under these names.
         assumptions, domains, norms: the owners of the cones with each `Purpose`.
     """
 
@@ -100,7 +100,6 @@ class Singularities:
     roots: Array
     sides: Array
     side_products: Array
-    margins: Array
     assumptions: Array
     domains: Array
     norms: Array
@@ -120,7 +119,7 @@ def singularities(lifted: Lifted, canonical: Canonical) -> Singularities:
     ]
     columns = [
         joined([symbol.columns for symbol in each])
-        for each in (hidden.roots, hidden.sides, hidden.side_products, hidden.margins)
+        for each in (hidden.roots, hidden.sides, hidden.side_products)
     ]
     owners = [
         np.array([owner for owner, tie in ties if tie.purpose is purpose], int)

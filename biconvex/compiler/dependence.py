@@ -29,7 +29,7 @@ def inputs_of(program: Program) -> sp.csr_array:
         edges += _through_cones(program)
     heads, tails = (joined(list(side)) for side in zip(*edges, strict=True))
     size = width + products.factors.shape[0]
-    kept = ~marked(joined([program.singularities.sides, program.singularities.margins]), size)[heads]
+    kept = ~marked(program.singularities.sides, size)[heads]
     return sp.csr_array((np.ones(kept.sum(), bool), (heads[kept], tails[kept])), shape=(size, size))
 
 

@@ -173,7 +173,6 @@ class Program:
         """
         smooth = (each for each in self.definitions if not isinstance(each, Evaluated))
         factors = [f for each in smooth if (f := each.apply(z)) is not None]
-        z[self.singularities.margins] = 0.0
         curving = self.P @ z
         cost = math.inf if self.singularities.exclude(z) else float(z @ curving / 2 + z @ self.q)
         return Point(z, joined(factors, float), curving + self.q, cost, self.A @ z, cost, z[:0], math.inf)

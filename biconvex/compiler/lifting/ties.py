@@ -38,7 +38,6 @@ class Ties:
         radicands: affine expressions that must not be negative.
         sides, side_products: the signs that are taken from the start, and each times its denominator.
         roots: the symbols of the roots.
-        margins: see `_margin`.
     """
 
     def __init__(self, lifter: Lifter) -> None:
@@ -47,7 +46,6 @@ class Ties:
         self.radicands: list[cp.Expression] = []
         self.sides: list[Symbol] = []
         self.side_products: list[Symbol] = []
-        self.margins: list[Symbol] = []
         self.roots: list[Symbol] = []
         implicit: list[Tie] = []
         for node, symbol, args in lifter.implicit:
@@ -82,7 +80,10 @@ class Ties:
 
     def _of_root(self, node: Root, symbol: Symbol, radicand: cp.Expression) -> Iterator[Tie]:
         self.roots.append(symbol)
-        yield Tie(symbol, cp.NonNeg(symbol + self._margin(symbol) if node.of_squares else symbol))
+        # Every method works a root out, so it needs no row for its sign. For a norm such a row does harm: the
+        # tangent of |x| is negative beyond x = 0, so no step could cross there.
+        if not node.of_squares:
+            yield Tie(symbol, cp.NonNeg(symbol))
         if node.imposed:
             self.radicands.append(radicand)
             yield Tie(symbol, cp.NonNeg(radicand), Purpose.DOMAIN)
@@ -94,16 +95,6 @@ class Ties:
         if not term.is_affine() and (link.is_nonneg() if term.is_concave() else link.is_nonpos()):
             yield Tie(link, cp.NonNeg(link if term.is_concave() else -link))
 
-    def _margin(self, symbol: Symbol) -> Symbol:
-        """A constant that keeps the bound on a symbol's sign slack wherever the symbol has been worked out.
-
-        The tangent of |x| is negative beyond x = 0, so the bound would forbid a step to cross there, and a
-        point at the kink would pass for stationary. A method that takes the symbol as a plain variable
-        needs the bound, and sets the margin to zero.
-        """
-        self.margins.append(self._lifter.symbol(symbol.shape, Computed(_slack, (symbol,), tied=False), None))
-        return self.margins[-1]
-
 
 def _of_link(link: Symbol) -> Tie:
     assert isinstance(link.role, Link)
@@ -114,7 +105,3 @@ def _of_link(link: Symbol) -> Tie:
 def first_sign(values: Array) -> Array:
     """The sign, which `Pointwise` gives only to entries that have none yet."""
     return np.sign(values)
-
-
-def _slack(values: Array) -> Array:
-    return 1.0 + 4.0 * np.abs(values)

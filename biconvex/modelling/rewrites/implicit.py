@@ -100,7 +100,7 @@ class Root(Implicit):
 
     Attributes:
         imposed: whether s ≥ 0 is the domain of the typed atom, and does not hold anyway.
-        of_squares: whether s is a sum of squares, so that y is a norm, whose argument may pass through zero.
+        of_squares: whether s is a sum of squares, so that y is a norm, whose argument may cross zero.
     """
 
     def __init__(self, s: Any, degree: int, imposed: bool = False, of_squares: bool = False) -> None:

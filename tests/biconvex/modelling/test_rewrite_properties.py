@@ -108,8 +108,8 @@ def test_the_program_has_the_typed_cost_and_violation(model):
 
 
 def test_the_ties_hold_at_the_typed_value_of_a_root_or_quotient_and_at_no_other(model):
+    """But for its negative, in the case of a norm: there the definition chooses the sign."""
     program, z = model.program, model.point.z.copy()
-    z[program.singularities.margins] = 0.0
     ties = (program.owner >= len(program.requirements)) & (program.cones.kind <= Kind.NONNEG)
     ties &= program.cones.total(abs(program.A[:, program.auxiliary]).sum(axis=1)) == 0
 
@@ -123,8 +123,8 @@ def test_the_ties_hold_at_the_typed_value_of_a_root_or_quotient_and_at_no_other(
         )
 
     assert violation(z.copy()) <= 1e-9
-    for _, symbol, _ in model.problem._assembly._lifted.lifter.implicit:
-        for factor in (-1.0, 1.01):
+    for atom, symbol, _ in model.problem._assembly._lifted.lifter.implicit:
+        for factor in (1.01,) if getattr(atom, "of_squares", False) else (-1.0, 1.01):
             wrong = z.copy()
             wrong[symbol.columns] *= factor
             assert violation(wrong) > 1e-4 or not z[symbol.columns].any()

@@ -217,3 +217,32 @@ def test_denominators_that_share_a_budget_all_stay_positive(start):
 def test_a_sign_that_the_linear_constraints_rule_out_is_not_kept():
     x, y = V(value=1.0), V(value=1.0)
     assert optimum(cp.Minimize(1 / y), [x + y == -1, x - y == 3]) == -0.5
+
+
+def test_a_denominator_that_keeps_its_sign_proves_nothing():
+    x, y, total = V(value=1.0), V(value=1.0), cp.Parameter(value=7.0)
+    problem = bc.Problem(cp.Minimize(1 / y), [x + y == total, x - y == 3])
+    assert problem.solve().value == pytest.approx(0.5)
+    total.value = -1.0
+    result = problem.solve()
+    assert not result.proved and (result.status == "converged" or "kept the sign" in result.message)
+    assert problem.solve().value == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize("method", ["auto", "bcd"])
+def test_a_tangent_proves_no_unboundedness(method):
+    x = V(3, value=np.ones(3))
+    result = bc.Problem(cp.Minimize(x @ SYMMETRIC @ x), [cp.norm(x) == 1]).solve(method)
+    assert result.status != "unbounded" and result.value >= np.linalg.eigvalsh(SYMMETRIC)[0] - 1e-5
+
+
+def test_a_speed_reverses_against_quadratic_drag():
+    """Each speed of the answer is found again from the forces, by the root of the implicit step."""
+    n, dt = 30, 0.2
+    speed, force = V(n + 1), V(n)
+    drag = 0.3 * cp.multiply(speed[1:], cp.abs(speed[1:]))
+    motion = [speed[0] == 0, cp.diff(speed) == dt * (force - drag), speed[n // 2] == 2, speed[-1] == -2]
+    assert bc.Problem(cp.Minimize(squares(force)), motion).solve().status == "converged"
+    pushed = speed.value[:-1] + dt * force.value
+    again = np.sign(pushed) * (np.sqrt(1 + 1.2 * dt * abs(pushed)) - 1) / (0.6 * dt)
+    assert speed.value[1:] == pytest.approx(again, abs=1e-5)
