@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
@@ -63,12 +63,22 @@ class Evaluated:
 
 @dataclass(frozen=True, eq=False)
 class Pointwise:
-    """z[columns] = function(M₁ z, M₂ z, …, *constants), entry by entry, for the matrices `arguments`."""
+    """z[columns] = function(M₁ z, M₂ z, …, *constants), entry by entry, for the matrices `arguments`.
+
+    Attributes:
+        is_epigraph: whether the cones only bound the entries, so that the lifted problem leaves them free.
+    """
 
     columns: Array
     function: Callable[..., Array]
     arguments: tuple[sp.csr_array, ...]
     constants: tuple[Any, ...]
+    is_epigraph: bool = False
+
+    def part(self, chosen: Array) -> "Pointwise":
+        """For the entries where `chosen` is true."""
+        arguments = tuple(matrix[np.flatnonzero(chosen)] for matrix in self.arguments)
+        return replace(self, columns=self.columns[chosen], arguments=arguments)
 
     def apply(self, z: Array) -> None:
         values = self.function(*(matrix @ z for matrix in self.arguments), *self.constants)
@@ -83,6 +93,12 @@ class Pointwise:
 
 
 Definition = Linear | Bilinear | Evaluated | Pointwise
+
+
+def is_smooth(definition: Definition) -> bool:
+    """Whether it holds in the lifted problem too, which leaves the variable of an epigraph free."""
+    is_epigraph = isinstance(definition, Pointwise) and definition.is_epigraph
+    return not (is_epigraph or isinstance(definition, Evaluated))
 
 
 @dataclass(frozen=True, eq=False)

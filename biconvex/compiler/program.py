@@ -171,7 +171,7 @@ class Program:
 
         Nothing is projected or evaluated by CVXPY, and so `excess` and `violation` are left out.
         """
-        smooth = (each for each in self.definitions if not isinstance(each, Evaluated))
+        smooth = filter(definitions.is_smooth, self.definitions)
         factors = [f for each in smooth if (f := each.apply(z)) is not None]
         curving = self.P @ z
         cost = math.inf if self.singularities.exclude(z) else float(z @ curving / 2 + z @ self.q)

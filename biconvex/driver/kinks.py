@@ -6,6 +6,7 @@ J. Guid. Control Dyn. 30, 2007), entry by entry. Every point still has y = ‖x�
 with the cone, which allows more, is stationary with the tie.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, joined, marked, ranges, row_numbers
 from biconvex.base.cones import Cones, Kind
+from biconvex.compiler.definitions import Definition, Pointwise
 from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import Scope
 from biconvex.methods.attempt import AT_ONCE, Termination, attempt
@@ -94,6 +96,7 @@ def _with_cones(space: Workspace, ties: Array) -> tuple[Workspace, Array]:
         A=sp.vstack([program.A, rows], format="csr")[ranges(first_row[by_kind], dim[by_kind])],
         cones=Cones(kind, dim, alpha).select(by_kind),
         owner=program.owner[order],
+        definitions=tuple(_with_epigraphs(program, ties)),
     )
 
     def reordered(scopes: tuple[Scope, ...]) -> tuple[Scope, ...]:
@@ -105,6 +108,20 @@ def _with_cones(space: Workspace, ties: Array) -> tuple[Workspace, Array]:
     return replace(
         space, program=relaxed, blocks=blocks, plain=plain, everything=everything, step_solvers={}
     ), order
+
+
+def _with_epigraphs(program: Program, ties: Array) -> Iterator[Definition]:
+    """An interior-point path needs room between y and ‖x‖."""
+    products = program.products
+    squares = marked(program.A[ties].minimum(0).nonzero()[1], program.width)  # the products y²
+    norms = marked(
+        products.factors[products.left[squares[products.columns[products.out]]]].indices, program.width
+    )
+    for each in program.definitions:
+        if isinstance(each, Pointwise) and (chosen := norms[each.columns]).any():
+            yield from (each.part(~chosen), replace(each.part(chosen), is_epigraph=True))
+        else:
+            yield each
 
 
 def _norm_cones(program: Program, ties: Array) -> tuple[sp.csr_array, Cones, Array]:
