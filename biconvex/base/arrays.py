@@ -5,12 +5,49 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse._sparsetools import csc_matvec, csr_matvec
 
 Array = NDArray[Any]
+_FLOAT = np.dtype(float)
+
+
+class _Direct:
+    """A product with a vector goes straight to SciPy's kernel: the dispatch costs more than a small one."""
+
+    _kernel: Any
+    _shape: tuple[int, int]
+    data: Array
+    indices: Array
+    indptr: Array
+
+    def __matmul__(self, other: Any) -> Any:
+        rows, columns = self._shape
+        if (
+            type(other) is np.ndarray
+            and other.shape == (columns,)
+            and other.dtype is self.data.dtype is _FLOAT
+        ):
+            result = np.zeros(rows)
+            self._kernel(rows, columns, self.indptr, self.indices, self.data, other, result)
+            return result
+        return super().__matmul__(other)  # type: ignore[misc]
+
+
+class _ByRows(_Direct, sp.csr_array):
+    _kernel = csr_matvec
+
+
+class _ByColumns(_Direct, sp.csc_array):
+    _kernel = csc_matvec
+
+
+_DIRECT = {sp.csr_array: _ByRows, sp.csc_array: _ByColumns}
 
 
 def dense(value: Any) -> Array:
     """A CVXPY value, which may be sparse or a Python scalar, as an array."""
+    if type(value) is np.ndarray:
+        return value
     return value.toarray() if sp.issparse(value) else np.asarray(value)
 
 
@@ -48,7 +85,8 @@ def pairs(first: Array, second: Array) -> tuple[Array, Array, Array]:
 
 def largest(values: Array) -> float:
     """The largest magnitude: zero if there are no values, NaN if one is NaN."""
-    return float(max(values.max(), -values.min())) if values.size else 0.0
+    sizes = np.abs(values)
+    return float(sizes.item(sizes.argmax())) if sizes.size else 0.0  # `max` takes several times as long
 
 
 def segment_max(values: Array, bounds: Array) -> Array:
@@ -65,9 +103,20 @@ def row_numbers(matrix: sp.csr_array) -> Array:
 
 def with_data(matrix: sp.csr_array, data: Array) -> sp.csr_array:
     """A matrix with the pattern of `matrix`. It skips SciPy's checks, which cost more than a product."""
-    result = object.__new__(type(matrix))
-    result.__dict__.update(matrix.__dict__, data=data)
+    kind = type(matrix)
+    result = object.__new__(_DIRECT.get(kind, kind))
+    result.__dict__ = {**matrix.__dict__, "data": data}
     return result
+
+
+def direct(matrix: sp.csr_array) -> sp.csr_array:
+    """The same matrix, with quick products."""
+    return with_data(matrix, matrix.data)
+
+
+def magnitudes(matrix: sp.csr_array) -> sp.csr_array:
+    """`abs(matrix)`, without SciPy's checks."""
+    return with_data(matrix, np.abs(matrix.data))
 
 
 def pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> tuple[sp.csr_array, Array]:
@@ -107,6 +156,6 @@ def marked(indices: Array, size: int) -> Array:
 
 def transposed(matrix: sp.csr_array) -> sp.csc_array:
     """`matrix.T`, without SciPy's checks."""
-    result = object.__new__(sp.csc_array)
-    result.__dict__.update(matrix.__dict__, _shape=matrix.shape[::-1])
+    result = object.__new__(_ByColumns)
+    result.__dict__ = {**matrix.__dict__, "_shape": matrix._shape[::-1]}
     return result

@@ -72,6 +72,52 @@ class Settings:
     refined: float = 1e-7  # the relative residual that needs no refinement
     step_accuracy: float = 1e-5  # of an SQP step: the next step mends the rest
 
+    # The size of the matrices.
+    largest_hessian: int = 2_000_000  # entries; more cost more memory than Newton steps are worth
+    longest_folded: int = 12  # a longer inequality would fill the Hessian, and keeps a row of its own
+    most_folded: int = 20_000_000  # terms in all, for memory
+    largest_cone: int = 300  # rows; a cone's weight is a dense matrix, which is inverted
+    folding_work: float = 20.0  # terms for each entry of the matrices: about an interior-point solver's work
+    free_folding: int = 20_000  # fewer terms take less time than the Python around them
+
+    # The active-set method.
+    active_regularisation: float = 1e-9  # what variables and active rows yield; solving again removes it
+    least_diagonal: float = 1e-2  # of the metric, credited to an entry with no curvature
+    active_rounding: float = 1e-13  # a smaller residual is rounding
+    active_exact: tuple[float, float] = (
+        1e-9,
+        1e-15,
+    )  # what a row may miss by: absolute, and relative
+    active_nearly: float = 100.0  # how far short of its accuracy a solve may end when repeating does not help
+    same_slopes: float = 1e-4  # a factorisation still serves for curved cones that turned by less
+    same_inertia: float = 1e-2  # a shorter step from a minimum stays near it; pivots are slow to fetch
+    wandering: tuple[int, int, float] = (
+        3,
+        10,
+        0.7,
+    )  # tries, rows changing side, the share that is no gain
+    patient_factorisations: int = 25  # about what an interior-point solver would need
+    wary_factorisations: int = 8  # after a failure, as another is likely
+    polishing_factorisations: int = 4  # an interior point has all but found the active set
+    small_conic: int = 1000  # with fewer entries, Clarabel's whole solve costs about one of those
+
+    # Other solvers. Their tolerances leave room below the default ones of a whole solve.
+    piqp_tolerance: tuple[float, float] = (1e-10, 1e-11)  # absolute and of the gap, and relative
+    piqp_iterations: int = 100  # it needs 10 to 30, or else never ends
+    piqp_nearly: float = 1e-7  # residuals that are good enough when the last digits will not come
+    clarabel_tolerance: float = 1e-11
+    clarabel_nearly: float = 1e-6  # as for PIQP
+    clarabel_certificate: float = 1e-10  # its own 1e-8 calls large data infeasible
+    clarabel_last_resort: tuple[float, float] = (1e-8, 0.9)  # its usual tolerance, and shorter steps
+    first_order_tolerance: float = 1e-9  # for OSQP and SCS, which would stop at 1e-3 and 1e-4
+    osqp_iterations: int = 20_000  # its own 4,000 are too few for that
+    osqp_rho_interval: int = 50  # by default it goes by the clock, and equal runs differ
+    osqp_nearly: float = 1e-3  # at its limit it is often this close, which is still a useful step
+    highs_iterations: int = 100_000  # it can cycle for ever
+    largest_bound: float = 1e29  # from 1e30 on PIQP and OSQP take a bound for infinite, and print
+    most_borrowed: float = 1e12  # how much stiffer than any entry a row may seem, if it is empty
+    most_boost: float = 1e6  # of a rotated cone's sides: more would lose the digits that it is to save
+
     # Stalls: steps without a new record, and the share by which a record must improve.
     barrier_patience: int = 120  # at one value of μ; packing problems need about 100
     sqp_patience: int = 30  # Gauss-Newton steps converge only linearly

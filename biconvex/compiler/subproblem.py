@@ -12,7 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from biconvex.base.arrays import (
     Array,
+    direct,
     joined,
+    magnitudes,
     marked,
     pairs,
     pattern,
@@ -22,11 +24,9 @@ from biconvex.base.arrays import (
     with_data,
 )
 from biconvex.base.cones import Cones
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point, Program
 from biconvex.compiler.scopes import Scope
-
-# Past this many entries the products' second derivatives cost more memory than Newton steps are worth.
-LARGEST_HESSIAN = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Varying:
         self.places = places[: fixed.nnz]
         self.base = with_data(matrix, np.bincount(self.places, fixed.data, matrix.nnz).astype(float))
         entries = changing.coefficient, (places[fixed.nnz :], changing.source)
-        self._map = sp.csc_array(entries, shape=(matrix.nnz, sources))
+        self._map = direct(sp.csc_array(entries, shape=(matrix.nnz, sources)))
 
     def at(self, vector: Array, with_base: bool = True) -> sp.csr_array:
         data = self._map @ vector
@@ -90,14 +90,16 @@ class Subproblem:
         self.size = len(self.columns) + len(self.elastic)
 
         column_of, row_of = _numbering(columns), _numbering(program.cones.spread(cones))
-        self._moves, self._slopes = moves[:, self.columns], slopes[:, self.columns]
+        self._moves, self._slopes = direct(moves[:, self.columns]), direct(slopes[:, self.columns])
         self._jacobian = self._constraint_matrix(fixed, tangents, row_of, column_of)
         cost_tangents = _renumbered(cost_tangents, np.zeros(1, int), column_of)
         entries = cost_tangents.coefficient, (cost_tangents.column, cost_tangents.source)
-        self._cost_tangents = sp.csr_array(entries, shape=(self.size, slopes.shape[0]))
+        self._cost_tangents = direct(sp.csr_array(entries, shape=(self.size, slopes.shape[0])))
         self._term_pairs = np.prod([np.diff(self._slopes.indptr)[side] for side in self._sides], axis=0)
         self.is_bilinear = bool(self._term_pairs.any())
-        self.has_hessian = self.is_bilinear and scope.whole and self._term_pairs.sum() <= LARGEST_HESSIAN
+        self.has_hessian = (
+            self.is_bilinear and scope.whole and self._term_pairs.sum() <= SETTINGS.largest_hessian
+        )
         self._hessian = self._cost_matrix(curvature, column_of)
         self.diagonal = self._hessian.places[: self.size]
 
@@ -121,7 +123,7 @@ class Subproblem:
     def row_sizes(self, point: Point, scale: Array) -> Array:
         """For each cone, how much a step of size `scale` changes it, also where its products are flat."""
         scale = scale * (np.arange(self.size) < len(self.columns))
-        reached = np.abs(point.factors) + abs(self._slopes) @ scale[: len(self.columns)]
+        reached = np.abs(point.factors) + magnitudes(self._slopes) @ scale[: len(self.columns)]
         slopes = np.maximum(*(np.abs(self._jacobian.at(f).data) for f in (point.factors, reached / 2)))
         sizes = self.cones.most(with_data(self.pattern, slopes) @ scale)
         return np.where(sizes > 0, sizes, 1.0)
@@ -166,7 +168,7 @@ class Subproblem:
 
     @cached_property
     def _uses(self) -> sp.csr_array:
-        return self.program.A[:, self.program.products.columns].T.tocsr()
+        return direct(self.program.A[:, self.program.products.columns].T.tocsr())
 
     def _constraint_matrix(
         self, fixed: sp.coo_array, tangents: Entries, row_of: Array, column_of: Array

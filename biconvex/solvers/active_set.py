@@ -5,24 +5,17 @@ cones. From a good guess one factorisation is enough, where an interior-point so
 It may also fail to settle, and says so; it never judges a problem infeasible or unbounded.
 """
 
-import time
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from biconvex.base.arrays import Array, largest, transposed
 from biconvex.base.cones import PROJECTIONS, Cones
+from biconvex.base.settings import SETTINGS
 from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.kkt import KKT, BlockDiagonal
 
-# An active row yields this much, relative to its schur_diagonal. Repeating the solve removes the error.
-DUAL_REGULARISATION = 1e-9
-REGULARISATION = 1e-9
-# The least diagonal that a variable is credited with, relative to cost_scale / scale².
-LEAST_DIAGONAL = 1e-2
-ROUNDING = 1e-13
-# How far short of its accuracy a solve may end when repeating it no longer helps.
-NEARLY = 100.0
 FAILED = Solution(Outcome.FAILED, detail="the active set did not settle")
 
 
@@ -35,7 +28,7 @@ class Slopes:
 
     def near(self, other: "Slopes") -> bool:
         return np.array_equal(self.scalar, other.scalar) and all(
-            largest(a - b) < 1e-4 for a, b in zip(self.curved, other.curved, strict=True)
+            largest(a - b) < SETTINGS.same_slopes for a, b in zip(self.curved, other.curved, strict=True)
         )
 
 
@@ -61,8 +54,7 @@ class ActiveSet:
             solution = self._iterate(convex, request, limit)
         if not (solution.solved and request.indefinite):
             return solution
-        # The pivots are slow to fetch, and a short step from a minimum stays near it.
-        self._at_minimum &= largest(solution.step / convex.scale) < 1e-2
+        self._at_minimum &= largest(solution.step / convex.scale) < SETTINGS.same_inertia
         self._at_minimum = self._at_minimum or self.kkt.is_minimum()
         return solution if self._at_minimum else FAILED
 
@@ -72,7 +64,7 @@ class ActiveSet:
         y = np.zeros(len(b)) if request.multipliers is None else request.multipliers.copy()
         s = b if request.step is None else A @ d + b
         scaling = _Scaling(convex, P.data[self.kkt.diagonal], y, request.accuracy)
-        self.kkt.load(P, A, REGULARISATION * scaling.diagonal)
+        self.kkt.load(P, A, SETTINGS.active_regularisation * scaling.diagonal)
         system, before = None, np.inf
         seen: set[tuple[bytes, int]] = set()
         changes: list[int] = []
@@ -82,9 +74,9 @@ class ActiveSet:
             error = np.inf if system is None else scaling.error(d, s, mismatch, residual)
             settled = system is not None and slopes.near(system.slopes)
             stagnant = settled and error > before / 2
-            if error <= (NEARLY if stagnant else 1.0):
+            if error <= (SETTINGS.active_nearly if stagnant else 1.0):
                 return Solution(Outcome.SOLVED, d, cones.as_multipliers(y))
-            if stagnant or np.isnan(error) or time.perf_counter() > request.deadline:
+            if stagnant or math.isnan(error) or request.expired:
                 break
             before = error if settled else np.inf
             if system is None or not settled:
@@ -102,36 +94,42 @@ class ActiveSet:
 
 def _wanders(changes: list[int]) -> bool:
     """Whether many rows keep changing sides, with no sign of fewer."""
-    recent = [count for count in changes if count]
-    return len(recent) >= 6 and min(recent[-3:]) > max(10, 0.7 * min(recent[-6:-3]))
+    recent, (tries, rows, share) = [count for count in changes if count], SETTINGS.wandering
+    return len(recent) >= 2 * tries and min(recent[-tries:]) > max(
+        rows, share * min(recent[-2 * tries : -tries])
+    )
 
 
 class _Scaling:
     """The problem's own units: a diagonal for each variable, and c, one for each row."""
 
     def __init__(self, convex: ConeProgram, curvature: Array, y: Array, accuracy: float) -> None:
-        self.diagonal = convex.hessian_diagonal(curvature, LEAST_DIAGONAL)
+        self.diagonal = convex.hessian_diagonal(curvature, SETTINGS.least_diagonal)
         self._schur = convex.schur_diagonal(self.diagonal)
         self.c, self._b, self._accuracy = 1 / self._schur, convex.b, accuracy
         self._per_column, self._per_row = 1 / np.sqrt(self.diagonal), np.sqrt(self._schur)
         self._size = max(
             largest(convex.q * self._per_column), largest(y * self._per_row), convex.cost_scale**0.5
         )
-        self._exact = max(min(accuracy, 1e-9), 1e-15 * largest(convex.b))
+        absolute, relative = SETTINGS.active_exact
+        self._exact = max(min(accuracy, absolute), relative * largest(convex.b))
 
     def error(self, d: Array, s: Array, mismatch: Array, residual: Array) -> float:
         """In multiples of what is allowed. The rows must also hold in the user's units."""
-        allowed = max(self._accuracy * min(largest(d / self._per_column), self._size), ROUNDING * self._size)
+        allowed = max(
+            self._accuracy * min(largest(d / self._per_column), self._size),
+            SETTINGS.active_rounding * self._size,
+        )
         scaled = max(largest(mismatch * self._per_row), largest(residual * self._per_column)) / allowed
         missed = largest(mismatch * self._schur) / max(self._accuracy * largest(s - self._b), self._exact)
-        return float(np.max([scaled, missed]))
+        return math.nan if math.isnan(missed) else max(scaled, missed)
 
 
 class _Linearised:
     """The linearised condition on the multipliers, as Δy = −gain × mismatch − W Δs."""
 
     def __init__(self, cones: Cones, slopes: Slopes, c: Array) -> None:
-        self.slopes, softness = slopes, DUAL_REGULARISATION
+        self.slopes, softness = slopes, SETTINGS.active_regularisation
         gains = [np.linalg.inv(np.eye(J.shape[1]) - (1 - softness) * J) for J in slopes.curved]
         curved = zip(cones.curved, gains, slopes.curved, strict=True)
         blocks = [group.of(c)[:, :, None] * (gain @ J) for group, gain, J in curved]

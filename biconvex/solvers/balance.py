@@ -5,11 +5,13 @@ difference of a cone's first two rows, it reads ‖rest‖² ≤ u v, and u / k,
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from biconvex.base.arrays import Array, ranges, with_data
 from biconvex.base.cones import Kind
+from biconvex.base.settings import SETTINGS
 from biconvex.solvers.interface import Backend, ConeProgram, Request, Solution
 
 
@@ -26,6 +28,10 @@ class Balanced(Backend):
         self._rows = rows = rows[np.bincount(cone, A.indices[first] != A.indices[second], len(rows)) == 0]
         self._first, self._second = (ranges(A.indptr[rows + i], lengths[rows]) for i in (0, 1))
         self._cone = np.repeat(np.arange(len(rows)), lengths[rows])
+
+    @property
+    def occasional_kkt(self) -> Any:
+        return self._inner.occasional_kkt
 
     def reset(self) -> None:
         self._inner.reset()
@@ -63,7 +69,7 @@ class Balanced(Backend):
             )
         (u, u_moves), (v, v_moves) = sides
         u, v = np.where(v_moves, u, np.maximum(u, rest / v)), np.where(u_moves, v, np.maximum(v, rest / u))
-        return np.clip(np.sqrt(u / v), 1e-6, 1e6)
+        return np.clip(np.sqrt(u / v), 1 / SETTINGS.most_boost, SETTINGS.most_boost)
 
 
 def _boosted(values: Array, places: tuple[Array, Array], k: Array) -> Array:

@@ -1,6 +1,7 @@
 """Clarabel, an interior-point solver for every cone, whose certificates are checked here."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import clarabel
@@ -9,20 +10,23 @@ import numpy as np
 from biconvex.base.arrays import Array, row_numbers
 from biconvex.base.cones import Cones, Kind, side_of
 from biconvex.base.errors import unknown
+from biconvex.base.settings import SETTINGS
 from biconvex.solvers.certificates import proves_infeasible, proves_unbounded
-from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution
+from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution, guarded
 
 DEFAULTS = {
-    **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11),
-    **dict.fromkeys(("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"), 1e-6),
-    **dict.fromkeys(("tol_infeas_abs", "tol_infeas_rel"), 1e-10),
+    **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), SETTINGS.clarabel_tolerance),
+    **dict.fromkeys(
+        ("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"), SETTINGS.clarabel_nearly
+    ),
+    **dict.fromkeys(("tol_infeas_abs", "tol_infeas_rel"), SETTINGS.clarabel_certificate),
     "verbose": False,
     "max_threads": 1,
 }
 # A kept solver cannot be updated after the first two, and would keep the first problem's equilibration.
 KEPT = dict.fromkeys(("presolve_enable", "chordal_decomposition_enable", "equilibrate_enable"), False)
-# The last resort: Clarabel's usual accuracy, with shorter steps.
-USUAL = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-8) | {"max_step_fraction": 0.9}
+_TOLERANCE, _STEP = SETTINGS.clarabel_last_resort
+USUAL = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), _TOLERANCE) | {"max_step_fraction": _STEP}
 OUTCOMES = {
     "Solved": Outcome.SOLVED,
     "AlmostSolved": Outcome.SOLVED,
@@ -39,28 +43,40 @@ class Clarabel(Backend):
         self._P, self._A = ByColumns(template.P, upper=True), ByColumns(template.A)
         self._rows_P, self._rows_A = row_numbers(template.P), row_numbers(template.A)
         self._cones = _cones(template.cones)
+        self._template = template
         self._solver = self._fresh(template, self._settings(Request(), KEPT))
 
     def solve(self, convex: ConeProgram, request: Request) -> Solution:
         """Tries the problem scaled by its typical sizes. If that fails, Clarabel scales it afresh."""
+        solution = guarded(self.name, partial(self._scaled, convex, request))
+        for changes in ({}, USUAL):
+            if solution.outcome is Outcome.FAILED and not request.expired:
+                solution = guarded(self.name, partial(self._unscaled, convex, request, changes))
+        return solution
+
+    def _scaled(self, convex: ConeProgram, request: Request) -> Solution:
         diagonal = convex.hessian_diagonal(convex.P.diagonal(), 1.0)
         columns = np.sqrt(convex.cost_scale / diagonal)
         rows = 1 / np.sqrt(convex.cost_scale * convex.schur_diagonal(diagonal))
-        self._solver.update(
-            P=self._P.of(
-                convex.P.data * columns[self._rows_P] * columns[convex.P.indices] / convex.cost_scale
-            ).data,
+        P = convex.P.data * columns[self._rows_P] * columns[convex.P.indices] / convex.cost_scale
+        A = -convex.A.data * rows[self._rows_A] * columns[convex.A.indices]
+        # A solver that breaks down is not kept.
+        solver, self._solver = (
+            self._solver or self._fresh(self._template, self._settings(request, KEPT)),
+            None,
+        )
+        solver.update(
+            P=self._P.of(P).data,
             q=convex.q * columns / convex.cost_scale,
-            A=self._A.of(-convex.A.data * rows[self._rows_A] * columns[convex.A.indices]).data,
+            A=self._A.of(A).data,
             b=convex.b * rows,
             settings=self._settings(request, KEPT),
         )
-        solution = _read(convex, self._solver.solve(), columns, rows * convex.cost_scale)
-        for changes in ({}, USUAL):
-            if solution.outcome is Outcome.FAILED:
-                fresh = self._fresh(convex, self._settings(request, changes))
-                solution = _read(convex, fresh.solve(), 1.0, 1.0)
-        return solution
+        result, self._solver = solver.solve(), solver
+        return _read(convex, result, columns, rows * convex.cost_scale)
+
+    def _unscaled(self, convex: ConeProgram, request: Request, changes: Mapping[str, Any]) -> Solution:
+        return _read(convex, self._fresh(convex, self._settings(request, changes)).solve(), 1.0, 1.0)
 
     def _fresh(self, convex: ConeProgram, settings: Any) -> Any:
         P, A = self._P.of(convex.P.data), self._A.of(-convex.A.data)

@@ -1,6 +1,6 @@
 """Any other solver that CVXPY has an interface for. Each step goes through CVXPY, as plain matrices."""
 
-import warnings
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 from biconvex.base.arrays import flat
 from biconvex.base.cones import Cones, Kind, side_of, unpack
 from biconvex.base.errors import OptionError
-from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution
+from biconvex.base.settings import SETTINGS
+from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution, guarded
 
 OUTCOMES = {
     cp.OPTIMAL: Outcome.SOLVED,
@@ -18,16 +19,17 @@ OUTCOMES = {
     cp.INFEASIBLE: Outcome.INFEASIBLE,
     cp.UNBOUNDED: Outcome.UNBOUNDED,
 }
-# SCS stops at 1e-4 or 1e-5, which is short of the default tolerances here. HiGHS can cycle for ever.
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
-    "HIGHS": {"qp_iteration_limit": 100_000},
+    "SCS": {"eps_abs": SETTINGS.first_order_tolerance, "eps_rel": SETTINGS.first_order_tolerance},
+    "HIGHS": {"qp_iteration_limit": SETTINGS.highs_iterations},
 }
+TIME_LIMITS = {"SCS": "time_limit_secs", "HIGHS": "time_limit", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
 class Generic(Backend):
     def __init__(self, template: ConeProgram, settings: Mapping[str, Any], name: str) -> None:
         self.name, self._settings = name, {**DEFAULTS.get(name, {}), **settings}
+        self._unproven = bool(settings)  # until a solve has taken the user's settings
         try:
             _posed(template)[0].get_problem_data(name)
         except cp.SolverError as error:
@@ -37,23 +39,33 @@ class Generic(Backend):
             ) from error
 
     def solve(self, convex: ConeProgram, request: Request) -> Solution:
+        return guarded(self.name, lambda: self._solve(convex, request))
+
+    def _solve(self, convex: ConeProgram, request: Request) -> Solution:
+        """In the stages of `Problem.solve` but for the last, which warns of an inaccurate solution."""
         problem, step = _posed(convex)
+        data, chain, inverse = problem.get_problem_data(self.name, solver_opts=dict(self._settings))
+        settings = dict(self._settings)
+        if (key := TIME_LIMITS.get(self.name)) and request.deadline < math.inf:
+            settings[key] = min(settings.get(key) or math.inf, request.seconds_left)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                problem.solve(self.name, **self._settings)
-        except cp.SolverError:
-            return Solution(Outcome.FAILED, detail=f"{self.name} failed")
+            result = chain.invert(chain.solve_via_data(problem, data, solver_opts=settings), inverse)
         except (TypeError, ValueError) as error:
+            if not self._unproven:
+                raise
             raise OptionError(f"{self.name} refuses the settings {self._settings}: {error}") from error
+        self._unproven = False
         outcome, detail = (
-            OUTCOMES.get(problem.status, Outcome.FAILED),
-            f"{self.name} ended with {problem.status}",
+            OUTCOMES.get(result.status, Outcome.FAILED),
+            f"{self.name} ended with {result.status}",
         )
         if outcome is not Outcome.SOLVED:
             return Solution(outcome, detail=detail)
-        dual = problem.constraints[0].dual_value if len(convex.b) else None
+        dual = result.dual_vars.get(problem.constraints[0].id) if len(convex.b) else None
         multipliers = np.zeros(len(convex.b)) if dual is None else flat(dual) * convex.cost_scale
-        return Solution(outcome, step.value, convex.cones.as_multipliers(multipliers), detail)
+        return Solution(
+            outcome, flat(result.primal_vars[step.id]), convex.cones.as_multipliers(multipliers), detail
+        )
 
 
 def _posed(convex: ConeProgram) -> tuple[cp.Problem, cp.Variable]:

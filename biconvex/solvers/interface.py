@@ -3,6 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
@@ -11,8 +12,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, row_numbers, transposed, with_data
+from biconvex.base.arrays import Array, largest, row_numbers, transposed, with_data
 from biconvex.base.cones import Cones
+from biconvex.base.errors import OptionError
+from biconvex.base.settings import SETTINGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ class ConeProgram:
         The rows of a cone share one value, so that dividing by it keeps the cone.
         """
         result = self.cones.spread(self.cones.most(self._squares @ (1 / diagonal)))
-        return np.maximum(result, 1e-12 / max(self.cost_scale, diagonal.max(initial=0.0)))
+        return np.maximum(result, 1 / (SETTINGS.most_borrowed * max(self.cost_scale, largest(diagonal))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,10 @@ class Request:
     accuracy: float = 1e-10
     deadline: float = math.inf  # by time.perf_counter
     indefinite: bool = False
+
+    @property
+    def expired(self) -> bool:
+        return time.perf_counter() > self.deadline
 
     @property
     def seconds_left(self) -> float:
@@ -110,8 +117,23 @@ class Backend(ABC):
     @abstractmethod
     def solve(self, convex: ConeProgram, request: Request) -> Solution: ...
 
+    @property
+    def occasional_kkt(self) -> Any:
+        """Our own factorisation, also where it is too slow for every step but will do for a few."""
+        return self.kkt
+
     def reset(self) -> None:  # noqa: B027
         """Forget what earlier solves taught, so that equal runs give equal results."""
+
+
+def guarded(name: str, solve: Callable[[], Solution]) -> Solution:
+    """The solution, or a failure for whatever another library raises. A Rust panic is no `Exception`."""
+    try:
+        return solve()
+    except (KeyboardInterrupt, SystemExit, MemoryError, OptionError):
+        raise
+    except BaseException as error:
+        return Solution(Outcome.FAILED, detail=f"{name} broke down ({error})")
 
 
 class ByColumns:

@@ -15,12 +15,9 @@ import qdldl
 import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, joined, pairs, pattern, ranges, row_numbers, transposed
-from biconvex.base.cones import Cones
+from biconvex.base.cones import Cones, Kind
+from biconvex.base.settings import SETTINGS
 from biconvex.solvers.interface import ConeProgram
-
-LONGEST_FOLDED = 12
-MOST_FOLDED_ENTRIES = 20_000_000
-LARGEST_CONE = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +90,21 @@ class KKT:
 
     @staticmethod
     def fits(template: ConeProgram) -> bool:
+        """Whether the system can be held and factorised at all."""
+        small = template.cones.dim.max(initial=0) <= SETTINGS.largest_cone
+        return bool(small and _folded_terms(template).sum() <= SETTINGS.most_folded)
+
+    @staticmethod
+    def pays(template: ConeProgram) -> bool:
+        """Whether folding the curved cones is less work than an interior-point solver's own system.
+
+        Clarabel keeps a second-order cone sparse, and has a dense block only over a semidefinite one's rows.
+        """
         cones = template.cones
-        entries = cones.total(np.diff(template.A.indptr) * ~_explicit(template)).astype(float)
-        return cones.dim.max(initial=0) <= LARGEST_CONE and entries @ entries <= MOST_FOLDED_ENTRIES
+        blocks = cones.dim.astype(float) ** 2
+        ours = np.maximum(_folded_terms(template), blocks)[cones.scalars :].sum()
+        theirs = template.A.nnz + template.P.nnz + blocks[cones.kind == Kind.PSD].sum()
+        return bool(ours <= max(SETTINGS.folding_work * theirs, SETTINGS.free_folding))
 
     def load(self, P: sp.csr_array, A: sp.csr_array, regularisation: Array) -> None:
         self._A = A
@@ -130,10 +139,15 @@ class KKT:
 
 def _explicit(template: ConeProgram) -> Array:
     """Whether each row is in E."""
-    explicit = np.diff(template.A.indptr) > LONGEST_FOLDED
+    explicit = np.diff(template.A.indptr) > SETTINGS.longest_folded
     explicit[: template.cones.equalities] = True
     explicit[template.cones.scalars :] = False
     return explicit
+
+
+def _folded_terms(template: ConeProgram) -> Array:
+    """For each cone, in how many pairs the entries of its rows meet."""
+    return template.cones.total(np.diff(template.A.indptr) * ~_explicit(template)).astype(float) ** 2
 
 
 class _Folding:

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import osqp
 
+from biconvex.base.arrays import largest
 from biconvex.base.errors import OptionError
-from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution
+from biconvex.base.settings import SETTINGS
+from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution, guarded
 
 DEFAULTS = {
-    "eps_abs": 1e-9,
-    "eps_rel": 1e-9,
-    "max_iter": 20_000,
-    "adaptive_rho_interval": 50,
+    "eps_abs": SETTINGS.first_order_tolerance,
+    "eps_rel": SETTINGS.first_order_tolerance,
+    "max_iter": SETTINGS.osqp_iterations,
+    "adaptive_rho_interval": SETTINGS.osqp_rho_interval,
     "verbose": False,
 }
 OUTCOMES = {
@@ -22,8 +24,6 @@ OUTCOMES = {
     osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE: Outcome.INFEASIBLE,
     osqp.SolverStatus.OSQP_DUAL_INFEASIBLE: Outcome.UNBOUNDED,
 }
-# At its iteration limit OSQP is often this close, which is still a useful step.
-NEARLY = 1e-3
 
 
 class Osqp(Backend):
@@ -48,6 +48,12 @@ class Osqp(Backend):
         return solver
 
     def solve(self, convex: ConeProgram, request: Request) -> Solution:
+        bounds = _bounds(convex)
+        if largest(bounds["l"].clip(min=0)) + largest(bounds["u"].clip(max=0)) > SETTINGS.largest_bound:
+            return Solution(Outcome.FAILED, detail="its numbers are too large for OSQP")
+        return guarded(self.name, lambda: self._solve(convex, request))
+
+    def _solve(self, convex: ConeProgram, request: Request) -> Solution:
         if self._solver is None:
             self._solver = self._set_up(convex)
         else:
@@ -65,7 +71,10 @@ class Osqp(Backend):
         if info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             raise KeyboardInterrupt
         outcome = OUTCOMES.get(info.status_val, Outcome.FAILED)
-        if info.status_val == osqp.SolverStatus.OSQP_MAX_ITER_REACHED and info.prim_res < NEARLY:
+        if (
+            info.status_val == osqp.SolverStatus.OSQP_MAX_ITER_REACHED
+            and info.prim_res < SETTINGS.osqp_nearly
+        ):
             outcome = Outcome.SOLVED
         multipliers = convex.cones.as_multipliers(-result.y)
         return Solution(outcome, result.x.copy(), multipliers, f"OSQP ended with '{info.status}'")

@@ -1,5 +1,7 @@
 """PIQP, an interior-point solver for quadratic programs."""
 
+import math
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,18 +9,20 @@ import numpy as np
 import piqp
 
 from biconvex.base.errors import unknown
-from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution
+from biconvex.base.settings import SETTINGS
+from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution, guarded
 
-DEFAULTS = {"eps_abs": 1e-10, "eps_rel": 1e-11, "eps_duality_gap_abs": 1e-10, "eps_duality_gap_rel": 1e-10}
+_ABSOLUTE, _RELATIVE = SETTINGS.piqp_tolerance
+DEFAULTS = {
+    **dict.fromkeys(("eps_abs", "eps_duality_gap_abs", "eps_duality_gap_rel"), _ABSOLUTE),
+    "eps_rel": _RELATIVE,
+    "max_iter": SETTINGS.piqp_iterations,
+}
 OUTCOMES = {
     piqp.PIQP_SOLVED: Outcome.SOLVED,
     piqp.PIQP_PRIMAL_INFEASIBLE: Outcome.INFEASIBLE,
     piqp.PIQP_DUAL_INFEASIBLE: Outcome.UNBOUNDED,
 }
-# Residuals that are good enough when the last digits will not come.
-NEARLY = 1e-7
-# From 1e30 on PIQP takes a bound for infinite, and prints a warning.
-LARGEST_BOUND = 1e29
 
 
 class Piqp(Backend):
@@ -26,7 +30,7 @@ class Piqp(Backend):
 
     def __init__(self, template: ConeProgram, settings: Mapping[str, Any]) -> None:
         self._solver, self._split = piqp.SparseSolver(), template.cones.equalities
-        for key, value in {**DEFAULTS, "max_iter": 100, **settings}.items():
+        for key, value in {**DEFAULTS, **settings}.items():
             if not hasattr(self._solver.settings, key):
                 raise unknown("PIQP setting", key, (k for k in dir(self._solver.settings) if k[0] != "_"))
             setattr(self._solver.settings, key, value)
@@ -34,6 +38,7 @@ class Piqp(Backend):
         self._A = ByColumns(template.A, slice(self._split))
         self._G = ByColumns(template.A, slice(self._split, None))
         self._template, self._used = template, True
+        self._most_iterations, self._iteration_seconds = self._solver.settings.max_iter, 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -48,17 +53,36 @@ class Piqp(Backend):
             "A": self._A.of(convex.A.data),
             "b": -convex.b[: self._split],
             "G": self._G.of(convex.A.data),
-            "h_l": -np.minimum(convex.b[self._split :], LARGEST_BOUND),
+            "h_l": -np.minimum(convex.b[self._split :], SETTINGS.largest_bound),
             "h_u": np.full(len(convex.b) - self._split, np.inf),
         }
 
     def solve(self, convex: ConeProgram, request: Request) -> Solution:
+        return guarded(self.name, lambda: self._solve(convex, request))
+
+    def _iterate(self, iterations: int) -> Any:
+        self._solver.settings.max_iter, began = iterations, time.perf_counter()
+        status = self._solver.solve()
+        # The starting point takes a factorisation too.
+        self._iteration_seconds = (time.perf_counter() - began) / (self._solver.result.info.iter + 1)
+        return status
+
+    def _affordable(self, request: Request) -> int:
+        """PIQP has no time limit, so it gets the iterations that the time left is enough for."""
+        if request.deadline == math.inf:
+            return self._most_iterations
+        if not self._iteration_seconds:
+            self._iterate(1)
+        return max(1, int(min(request.seconds_left / self._iteration_seconds - 1, self._most_iterations)))
+
+    def _solve(self, convex: ConeProgram, request: Request) -> Solution:
         self._used = True
         self._solver.update(**self._data(convex))
-        status, result = self._solver.solve(), self._solver.result
+        status, result = self._iterate(self._affordable(request)), self._solver.result
         outcome, info = OUTCOMES.get(status, Outcome.FAILED), result.info
         if outcome is Outcome.FAILED and all(
-            residual < NEARLY for residual in (info.primal_res, info.dual_res_rel, info.duality_gap_rel)
+            residual < SETTINGS.piqp_nearly
+            for residual in (info.primal_res, info.dual_res_rel, info.duality_gap_rel)
         ):
             outcome = Outcome.SOLVED
         multipliers = convex.cost_scale * np.concatenate([-result.y, result.z_l])

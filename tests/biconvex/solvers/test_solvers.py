@@ -1,13 +1,26 @@
 """Every way to solve the convex steps gives the same answer."""
 
+import time
+import warnings
+from dataclasses import replace
+from itertools import product
+from types import SimpleNamespace
+
+import clarabel
 import cvxpy as cp
 import numpy as np
+import osqp
+import piqp
 import pytest
+import scipy.sparse as sp
+import scs
 
 import biconvex as bc
 from benchmarks.known_problems import damped_oscillator
+from biconvex.base.cones import Cones, Kind
 from biconvex.solvers.automatic import Automatic
-from biconvex.solvers.interface import Outcome, Solution
+from biconvex.solvers.choice import backend
+from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
 
 
 @pytest.mark.parametrize("solver", ["PIQP", "osqp", "CLARABEL", "SCS", "HIGHS"])
@@ -73,3 +86,81 @@ def test_a_factor_that_is_nearly_zero_does_not_upset_a_step(solver, tiny):
     problem = bc.Problem(cp.Minimize(cost), [cp.square(x[0] * y[0]) <= 4, x >= 0], blocks)
     result = problem.solve("bcd", solver=solver, callback=lambda step: True)
     assert (result.stopped, y.value) == ("callback", pytest.approx([1, 0.5], abs=1e-5))
+
+
+def step_with(name, b=None):
+    """A solver, and the projection of a point on a polyhedron."""
+    random = np.random.default_rng(0)
+    cones = Cones(np.array([Kind.ZERO] + 59 * [Kind.NONNEG]), np.ones(60, int), np.zeros(60))
+    A, q = sp.csr_array(random.normal(size=(60, 20))), 10 * random.normal(size=20)
+    b = np.ones(60) if b is None else b
+    convex = ConeProgram(sp.eye_array(20, format="csr"), q, A, b, cones, np.ones(20), 1.0)
+    return backend(bc.Solver(name), replace(convex, b=np.ones(60))), convex
+
+
+@pytest.mark.parametrize("name", ["PIQP", "OSQP", "CLARABEL", "SCS", "HIGHS"])
+def test_a_solver_stops_at_a_deadline_and_goes_on_without_one(name):
+    solver, convex = step_with(name)
+    late = solver.solve(convex, Request(deadline=0.0))
+    ample = solver.solve(convex, Request(deadline=time.perf_counter() + 1e3))
+    assert ample.solved
+    assert ample.step == pytest.approx(solver.solve(convex, Request()).step, abs=1e-6)
+    assert not late.solved or late.step != pytest.approx(ample.step, abs=1e-7)
+
+
+def test_clarabel_does_not_try_again_after_the_deadline(monkeypatch):
+    solver, convex = step_with("CLARABEL")
+    tries = []
+    monkeypatch.setattr(solver, "_fresh", lambda *given: tries.append(given))
+    assert not solver.solve(convex, Request(deadline=0.0)).solved
+    assert not tries
+
+
+class Panic(BaseException):
+    """As a Rust library raises it."""
+
+
+def panic(*_, **__):
+    raise Panic("Eigval error")
+
+
+@pytest.mark.parametrize("name", ["PIQP", "OSQP", "CLARABEL", "SCS"])
+def test_a_solver_that_breaks_down_is_a_failed_step_and_can_be_used_again(name, monkeypatch):
+    solver, convex = step_with(name)
+    with monkeypatch.context() as patch:
+        patch.setattr(piqp.SparseSolver, "solve", panic)
+        patch.setattr(osqp.OSQP, "solve", panic)
+        patch.setattr(scs, "solve", panic)
+        patch.setattr(clarabel, "DefaultSolver", panic)
+        if name == "CLARABEL":
+            solver._solver = SimpleNamespace(update=panic)
+        broken = solver.solve(convex, Request())
+    assert (broken.outcome, broken.detail) == (Outcome.FAILED, f"{name} broke down (Eigval error)")
+    assert solver.solve(convex, Request()).solved
+
+
+@pytest.mark.parametrize("name", ["PIQP", "OSQP", "CLARABEL", "SCS", "HIGHS"])
+def test_huge_bounds_print_nothing(name, capfd):
+    for row, bound in product((0, 1), (1e35, -1e35)):
+        solver, convex = step_with(name, np.where(np.arange(60) == row, bound, 1.0))
+        solver.solve(convex, Request(deadline=time.perf_counter() + 0.1))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_an_inaccurate_solve_neither_warns_nor_touches_the_warning_filters(monkeypatch, recwarn):
+    convex = step_with("SCS")[1]
+    solver, filters, seen = backend(bc.Solver("SCS", max_iters=30), convex), warnings.filters, []
+    monkeypatch.setattr(
+        scs, "solve", lambda *a, f=scs.solve, **k: seen.append(warnings.filters) or f(*a, **k)
+    )
+    assert "inaccurate" in solver.solve(convex, Request()).detail
+    assert seen[0] is filters
+    assert not recwarn
+
+
+def test_a_large_cone_goes_to_clarabel_and_many_small_ones_do_not():
+    left, right, target = cp.Variable((12, 2)), cp.Variable((2, 12)), np.ones((12, 12))
+    large = bc.Problem(cp.Minimize(cp.norm(left @ right - target, "fro")))
+    small = bc.Problem(cp.Minimize(cp.sum(cp.norm(cp.multiply(left, right.T) - 1, axis=1))))
+    assert "active set" not in large.explain()
+    assert "active set" in small.explain()
