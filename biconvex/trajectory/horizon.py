@@ -176,8 +176,10 @@ class Horizon:
         The expression has a row for each time, or for each step if it is constant over the steps.
         """
         integrand, rows = shapes.expression(integrand, "The integrand"), self._grid.rows
+        self._system.refuse_inner_products([integrand], "an integrand")
         if integrand.ndim <= 2 and integrand.shape[:1] in ((rows,), (self.steps,)):
-            return self._grid.integral(integrand)
+            self._system.integrals.append(self._grid.integral(integrand))
+            return self._system.integrals[-1]
         if integrand.size == 1 and not any(map(self._system.find, integrand.variables())):
             return cp.sum(self._grid.durations) * integrand
         raise OptionError(

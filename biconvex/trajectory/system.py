@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.affine.index import index
 
 from biconvex.base.arrays import Array, dense
@@ -21,6 +22,7 @@ class System:
     grid: Grid
     states: list[Signal] = field(default_factory=list)
     controls: list[Signal] = field(default_factory=list)
+    integrals: list[cp.Expression] = field(default_factory=list)
     _rules: dict[Signal, Rule] = field(default_factory=dict)
 
     @property
@@ -38,6 +40,7 @@ class System:
     def set_dynamics(self, state: Signal, columns: list[cp.Expression], discrete: bool) -> None:
         """Dynamics given step by step hold a control over each step, at its first row or its last."""
         grid = self.grid
+        self.refuse_inner_products(columns, f"the dynamics of {state.name}")
         state.columns, state.discrete = columns, discrete
         stepwise = [block for block in columns if discrete or block.shape[0] == grid.steps]
         if not (self.controls and stepwise) or grid.rule.stride > 1:
@@ -47,6 +50,17 @@ class System:
         for rule, roots in ((EULER, stepwise), (IMPLICIT_EULER, later)):
             used = {id(node) for node in walk(roots)}
             self._rules.update({each: rule for each in self.controls if id(each.variable) in used})
+
+    def refuse_inner_products(self, roots: list[cp.Expression], place: str) -> None:
+        """In CVXPY `u * x` sums over time, and the scalar would silently stand for every row."""
+        for node in walk(roots):
+            if type(node) is MulExpression and node.args[0].shape in ((self.grid.rows,), (self.grid.steps,)):
+                timed = node.args[1].shape and any(map(self.find, node.variables()))
+                if timed and not any(node is each for each in walk(self.integrals)):
+                    raise OptionError(
+                        f"{quote(node)} in {place} sums over time, as `*` and `@` do between vectors. "
+                        "Write `cp.multiply(a, b)`, inside `cp.sum` if you mean the sum."
+                    )
 
     def rule_of(self, control: Signal) -> Rule:
         """The rule whose collocated rows the control follows."""

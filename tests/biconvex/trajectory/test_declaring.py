@@ -146,6 +146,14 @@ def test_with_scales_the_units_make_no_difference():
     assert len(results[1].history) <= len(results[0].history) + 2
 
 
+def test_a_sum_over_time_that_is_meant_may_be_in_a_rate():
+    h = bc.Horizon(4, 2.0)
+    x, u = h.state(2, initial=0), h.control()
+    h.ode(x, [h.integral(u), cp.sum(cp.multiply(h.time, u))])
+    bc.Problem(cp.Minimize(0), [*h.constraints, u == 1]).solve()
+    assert x.value[-1] == pytest.approx([4, 10], abs=1e-5)
+
+
 MISTAKES = {
     r"rate of spring has shape \(6,\), but needs \(6, 2\)": lambda h, x, u: h.ode(x, u),
     "rate of spring .* Transpose": lambda h, x, u: h.ode(x, cp.vstack([u, u])),
@@ -153,6 +161,9 @@ MISTAKES = {
     "rate of spring, in item 1, has shape": lambda h, x, u: h.ode(x, [u, u[:3]]),
     "rate of spring must be finite": lambda h, x, u: h.ode(x, [u, None]),
     "next value of spring has shape": lambda h, x, u: h.next(x, x[2:]),
+    "dynamics of spring sums over time": lambda h, x, u: h.ode(x, [u, u - u @ x[:, 0]]),
+    "sums over time.*cp.multiply": lambda h, x, u: h.next(x, x + h.time @ u),
+    "an integrand sums over time": lambda h, x, u: h.integral(u + u @ u),
     "spring has no dynamics": lambda h, x, u: h.constraints,
     "spring already has dynamics": lambda h, x, u: (h.ode(x, x), h.next(x, x)),
     "force.* is not a state": lambda h, x, u: h.ode(u, u),
