@@ -21,37 +21,60 @@ from biconvex.methods.attempt import AT_ONCE, Termination, attempt
 from biconvex.methods.options import Options
 from biconvex.methods.run import Observer, Start
 from biconvex.methods.workspace import Workspace
-from biconvex.results.history import History
+from biconvex.results.history import History, Step
 
 # A norm is near its kink below this share of the largest norm, or of 1. Steps zigzag well before zero.
 NEAR_KINK = 1e-2
+# Iterations before the cones are probed, by when most smooth runs have ended, and the most for the probe.
+PATIENCE, PROBE = 100, 250
 
 
 def attempt_with_kinks(
     space: Workspace, options: Options, deadline: float, observer: Observer | None, start: Start
 ) -> Termination:
-    """As `attempt`. A run that ends short of stationary at a kink goes on with cones for the ties."""
-    first = attempt(space, options, deadline, observer, start)
+    """As `attempt`. A run that is slow at a kink, or ends there unfinished, tries cones for the ties."""
+    program = space.program
+    probes: list[Termination | None] = []
+    if not len(program.singularities.norms):
+        return attempt(space, options, deadline, observer, start)
+
+    def with_cones(z: Array, ties: Array, limit: int | None, observe: Observer | None) -> Termination:
+        relaxed, cones = _with_cones(space, ties)
+        begin = replace(start, z=z, multipliers=None, drawn=False, unset=None)
+        end = attempt(relaxed, replace(options, max_iterations=limit), deadline, observe, begin)
+        multipliers = _restored(end.multipliers, program, relaxed.program, cones)
+        # Along a ray of the cones, the norms need not keep up.
+        return replace(end, multipliers=multipliers, unbounded=False, proved=False)
+
+    def observe_and_probe(step: Step) -> object:
+        """The probe leaves the run as it is, and ends it only if it finds a solution."""
+        if observer is not None and observer(step) in (True,):
+            return True
+        if step.iteration < PATIENCE or probes or options.max_iterations is not None:
+            return False
+        z = start.z.copy()
+        for coordinates, columns in program.variables:
+            z[columns] = coordinates.encode(coordinates.read())
+        ties = _pressed_down(program, program.point(z).z, None)
+        probes.append(with_cones(z, ties, PROBE, None) if len(ties) else None)
+        return probes[0] is not None and _is_solution(probes[0], program, options)
+
+    first = attempt(space, options, deadline, observe_and_probe, start)
     done = first.history[-1].iteration + 1 if len(first.history) else 0
+    if probes and probes[0] is not None and _is_solution(second := probes[0], program, options):
+        return _joined(second, replace(first, time=first.time - second.time), second, done)
     settled = first.stationarity <= options.tolerance or first.unbounded or first.proved
     if settled or first.stopped in AT_ONCE or done == options.max_iterations:
         return first
-    if not len(ties := _pressed_down(space.program, first)):
+    if not len(ties := _pressed_down(program, first.z, first.multipliers)):
         return first
-    relaxed, cones = _with_cones(space, ties)
-    rest = options.max_iterations and options.max_iterations - done
-    second = attempt(
-        relaxed,
-        replace(options, max_iterations=rest),
-        deadline,
-        observer,
-        replace(start, z=first.z, multipliers=None, drawn=False, unset=None),
-    )
+    second = with_cones(first.z, ties, options.max_iterations and options.max_iterations - done, observer)
+    return _joined(min(second, first, key=lambda end: _rank(end, program, options)), first, second, done)
+
+
+def _joined(kept: Termination, first: Termination, second: Termination, done: int) -> Termination:
+    """The end that is kept, with the steps and the times of both runs."""
     later = [replace(step, iteration=step.iteration + done) for step in second.history]
-    multipliers = _restored(second.multipliers, space.program, relaxed.program, cones)
-    # Along a ray of the cones, the norms need not keep up.
-    candidate = replace(second, multipliers=multipliers, unbounded=False, proved=False)
-    kept = min(candidate, first, key=lambda termination: _rank(termination, space.program, options))
     return replace(
         kept,
         stopped=second.stopped if second.stopped in AT_ONCE else kept.stopped,
@@ -61,22 +84,27 @@ def attempt_with_kinks(
     )
 
 
+def _is_solution(termination: Termination, program: Program, options: Options) -> bool:
+    return not any(_rank(termination, program, options)[:2])
+
+
 def _rank(termination: Termination, program: Program, options: Options) -> tuple[float, bool, float]:
     point = program.point(termination.z.copy())
     violation = point.violation if point.violation > options.feasibility_tolerance else 0.0
     return violation, termination.stationarity > options.tolerance, point.cost
 
 
-def _pressed_down(program: Program, termination: Termination) -> Array:
-    """The ties to replace: none unless a norm is near its kink, and none whose multiplier pulls it up."""
+def _pressed_down(program: Program, z: Array, multipliers: Array | None) -> Array:
+    """The ties to replace: none unless a norm is near its kink, and none whose multiplier pulls it up.
+
+    Without multipliers, they are those of each term that has an entry near its kink.
+    """
     ties = np.flatnonzero(np.isin(program.owner, program.singularities.norms))
-    if not len(ties):
-        return ties
-    norms = np.sqrt(-program.A[ties].minimum(0) @ termination.z)  # a tie's row is Σ x² − y²
+    norms = np.sqrt(-program.A[ties].minimum(0) @ z)  # a tie's row is Σ x² − y²
     near = norms <= NEAR_KINK * max(norms.max(), 1.0)
-    if termination.multipliers is None or not near.any():
-        return ties[near]
-    return ties[termination.multipliers[ties] <= 0]
+    if multipliers is None or not near.any():
+        return ties[np.isin(program.owner[ties], program.owner[ties[near]])]
+    return ties[multipliers[ties] <= 0]
 
 
 def _with_cones(space: Workspace, ties: Array) -> tuple[Workspace, Array]:

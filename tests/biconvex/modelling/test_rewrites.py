@@ -187,6 +187,8 @@ def test_an_optimum_at_the_kink_of_a_norm_in_an_equality():
     size = y == cp.norm(x)
     assert optimum(cp.Minimize(3 * y + squares(x - 0.2)), [size]) == 0.08
     assert size.dual_value == pytest.approx(-3, rel=1e-4)
+    x.value = np.ones(2)
+    assert len(bc.Problem(cp.Minimize(3 * y + squares(x - 0.2)), [size]).solve().history) < 400
 
 
 def test_a_cart_that_burns_fuel_coasts_between_two_full_burns():
