@@ -1,4 +1,12 @@
-"""The paper's comparison table on the reference motions, with ratios and the share of time in each block."""
+"""The paper's comparison table on the reference motions, with ratios and the share of time in each block.
+
+A peer's solve is its solver's call alone, which orders and factorises its matrices. Ours is all of
+`Planner.solve`, and also the ordering and the first factorisation, which we make while compiling. "File to
+plan" adds reading the file and building the problem, on both sides. Imports count for neither.
+
+The default is one motion of each kind, and three of them for the slow methods. A full run has all fifty, and
+one of each kind for the slow methods.
+"""
 
 import csv
 from collections.abc import Callable
@@ -9,24 +17,33 @@ import numpy as np
 from benchmarks import BEST_KNOWN, SCENARIOS
 from benchmarks.report import figure, progress, spread, table
 from benchmarks.selection import ONE_OF_EACH_KIND, Selection
-from benchmarks.trials import METHODS, Trial, fastest_ipopt_settings
+from benchmarks.trials import METHODS, TUNED_ON, Trial, fastest_ipopt_settings
 
 # Method -> scenario -> trial.
 Results = dict[str, dict[str, Trial]]
 
-# Description, the other method, and the ratio from our trial and the other's.
-RATIOS: list[tuple[str, str, Callable[[Trial, Trial], float]]] = [
-    ("IPOPT's call / `solve()`", "ipopt", lambda us, it: it.solve / us.solve),
-    ("Fatrop's call / `solve()`", "fatrop", lambda us, it: it.solve / us.solve),
-    ("Relaxation's solver time / `solve()`", "relaxation", lambda us, it: it.solve / us.solve),
-    (
-        "IPOPT's call / load, build and solve",
-        "ipopt",
-        lambda us, it: it.solve / (us.load + us.setup + us.solve),
+# Description, our method, the other, and the ratio from our trial and the other's.
+Ratio = tuple[str, str, str, Callable[[Trial, Trial], float]]
+RATIOS: list[Ratio] = [
+    *(
+        (text.format(peer), "auto", peer.lower(), ratio)
+        for text, ratio in (
+            ("{}'s call / our solve", lambda us, it: it.solve / us.solve),
+            ("{}'s call less its function evaluations / our solve", lambda us, it: it.inner / us.solve),
+            ("{}'s call / `solve()` alone", lambda us, it: it.solve / (us.solve - us.first_factorisation)),
+            ("{}'s call / our file to plan", lambda us, it: it.solve / us.whole),
+            ("{}'s file to plan / ours", lambda us, it: it.whole / us.whole),
+        )
+        for peer in ("IPOPT", "Fatrop")
     ),
-    ("Build and compile / IPOPT's call", "ipopt", lambda us, it: us.setup / it.solve),
-    ("IPOPT's call less its function evaluations / `solve()`", "ipopt", lambda us, it: it.inner / us.solve),
-    ("Fatrop's call less its function evaluations / `solve()`", "fatrop", lambda us, it: it.inner / us.solve),
+    ("Relaxation's solver time / our solve", "auto", "relaxation", lambda us, it: it.solve / us.solve),
+    ("`admm`'s solve / IPOPT's call", "admm", "ipopt", lambda us, it: us.solve / it.solve),
+    (
+        "`admm`'s cost above IPOPT's, %",
+        "admm",
+        "ipopt",
+        lambda us, it: round(100 * (us.cost / it.cost - 1), 4) + 0.0,
+    ),
 ]
 
 
@@ -37,7 +54,11 @@ def run(selection: Selection, out: Path) -> str:
     for name in selection.scenarios():
         for key in methods:
             method = METHODS[key]
-            if not method.slow or selection.only or name in ONE_OF_EACH_KIND:
+            if (
+                not method.slow
+                or selection.only
+                or name in (ONE_OF_EACH_KIND if selection.full else TUNED_ON)
+            ):
                 repeats = 1 if method.slow else selection.repeats
                 results[key][name] = method.run(SCENARIOS / f"{name}.yaml", repeats)
         times = (f"{key} {1e3 * trials[name].solve:.0f}" for key, trials in results.items() if name in trials)
@@ -61,27 +82,28 @@ def summary(results: Results) -> str:
                 f"{len(costs)} of {len(each)}",
                 figure(1e3 * np.median([trial.setup for trial in each])),
                 spread([1e3 * trial.solve for trial in each]),
+                figure(1e3 * np.median([trial.whole for trial in each])),
                 spread([trial.iterations for trial in each]),
                 f"{np.mean(costs):.4f} ({max(costs):.4f})" if costs else "",
                 f"{np.max([trial.violation for trial in each]):.0e}",
             ]
         )
-    header = ["Method", "Pass", "Set-up, ms", "Solve, ms", "Steps", "Cost / best: mean (worst)", "Violation"]
-    return table(header, rows)
+    header = ["Method", "Pass", "Set-up, ms", "Solve, ms", "File to plan, ms", "Steps"]
+    return table([*header, "Cost / best: mean (worst)", "Violation"], rows)
 
 
 def ratios(results: Results) -> str:
-    """Each ratio is taken motion by motion, for the default method."""
+    """Each ratio is taken motion by motion. "Our" method is the default."""
     rows = [
-        [text, spread([ratio(results["auto"][name], trial) for name, trial in results[other].items()])]
-        for text, other, ratio in RATIOS
-        if {"auto", other} <= results.keys()
+        [text, spread([ratio(results[own][name], trial) for name, trial in results[other].items()])]
+        for text, own, other, ratio in RATIOS
+        if {own, other} <= results.keys()
     ]
-    return table(["Ratio, with `auto`", "Median (range)"], rows) if rows else ""
+    return table(["Ratio", "Median (range)"], rows) if rows else ""
 
 
 def shares(results: Results) -> str:
-    """Where our methods spend `solve()`: the mean over motions for blocks, and the median for the rest."""
+    """Where our methods spend a solve: the mean over motions for blocks, and the median for the rest."""
     ours = {key: list(trials.values()) for key, trials in results.items()}
     blocks = list(
         dict.fromkeys(block for trials in ours.values() for trial in trials for block in trial.blocks)
@@ -89,7 +111,10 @@ def shares(results: Results) -> str:
     rows = [
         [
             METHODS[key].label,
-            *(f"{np.mean([t.blocks.get(block, 0) / t.inner for t in trials]):.1%}" for block in blocks),
+            *(
+                f"{np.mean([t.blocks.get(block, 0) / sum(t.blocks.values()) for t in trials]):.1%}"
+                for block in blocks
+            ),
             f"{np.median([1 - trial.inner / trial.solve for trial in trials]):.1%}",
         ]
         for key, trials in ours.items()
@@ -98,13 +123,13 @@ def shares(results: Results) -> str:
     header = [
         "Method",
         *(f"Solver time in {block} steps" for block in blocks),
-        "`solve()` outside the solver",
+        "Solve outside the solver",
     ]
     return table(header, rows) if rows else ""
 
 
 def _save(results: Results, path: Path) -> None:
-    fields = ["load", "setup", "solve", "inner", "iterations", "cost", "violation"]
+    fields = ["load", "setup", "solve", "first_factorisation", "inner", "iterations", "cost", "violation"]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(["method", "scenario", *fields])

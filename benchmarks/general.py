@@ -1,4 +1,7 @@
-"""`biconvex` beside DBCP on general problems with known optima."""
+"""`biconvex` beside DBCP on general problems with known optima.
+
+We solve all thirty. DBCP, whose settings take most of the time, gets the first ten unless the run is full.
+"""
 
 import time
 from collections.abc import Callable
@@ -112,14 +115,19 @@ def _verdict(attempt: Attempt) -> str:
 
 
 def run(selection: Selection, out: Path) -> str:
-    rows, found, ratios = [], [], []
+    rows, found, ratios, own = [], [], [], 0
     for name in selection.problems(CASES, KNOWN if selection.quick else None):
         progress(name)
         case = CASES[name]
         us = _median([ours(case) for _ in range(selection.repeats)])
+        row = [name, case.starts, f"{_verdict(us)}, {us.note}", figure(1e3 * us.seconds)]
+        own += us.found
+        if not (selection.full or selection.only or name in KNOWN):
+            rows.append([*row, "", "", "", ""])
+            continue
         default, best = best_of_theirs(case, selection.repeats)
-        found.append([us.found, default.found, best.found])
-        row = [name, case.starts, f"{_verdict(us)}, {us.note}", figure(1e3 * us.seconds), _verdict(default)]
+        found.append([default.found, best.found])
+        row += [_verdict(default)]
         row += [f"{_verdict(best)} ({best.note})", figure(1e3 * best.seconds) if best.found else "", ""]
         if us.found and best.found:
             ratios.append(best.seconds / us.seconds)
@@ -138,7 +146,7 @@ def run(selection: Selection, out: Path) -> str:
     counts = np.sum(found, axis=0)
     text = (
         f"## General problems\n\n{table(header, rows)}\n\n"
-        f"Of {len(rows)} optima, `biconvex` finds {counts[0]}. "
-        f"DBCP finds {counts[1]} with its defaults, and {counts[2]} with the best setting for each problem."
+        f"Of {len(rows)} optima, `biconvex` finds {own}. Of {len(found)}, "
+        f"DBCP finds {counts[0]} with its defaults, and {counts[1]} with the best setting for each problem."
     )
     return text + (f" Where both find it, DBCP's time over ours is {spread(ratios)}." if ratios else "")

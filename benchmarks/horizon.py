@@ -12,8 +12,6 @@ from benchmarks.selection import Selection
 from benchmarks.trials import METHODS, Trial
 
 HORIZONS = (50, 100, 300, 1000, 3000)
-# Beyond this, setting Fatrop up through CasADi takes many minutes.
-LONGEST_FATROP = 1000
 
 
 def cut(steps: int, folder: Path) -> Path:
@@ -45,14 +43,16 @@ def draw(results: dict[str, dict[int, Trial]], path: Path) -> None:
 
 def run(selection: Selection, out: Path) -> str:
     methods = [METHODS[key] for key in selection.among(METHODS, ("auto", "bcd", "ipopt", "fatrop"))]
-    horizons = HORIZONS[:3] if selection.quick else HORIZONS
+    horizons = HORIZONS[: 5 if selection.full else 3 if selection.quick else 4]
+    # Setting Fatrop up through CasADi takes far longer than its solve, and minutes for the longest.
+    longest_fatrop = HORIZONS[3 if selection.full else 2]
     results: dict[str, dict[int, Trial]] = {method.label: {} for method in methods}
     with TemporaryDirectory() as folder:
         for steps in horizons:
             progress(f"N = {steps}")
             path = cut(steps, Path(folder))
             for method in methods:
-                if method is not METHODS["fatrop"] or steps <= LONGEST_FATROP:
+                if method is not METHODS["fatrop"] or steps <= longest_fatrop:
                     results[method.label][steps] = method.run(path, selection.repeats)
     draw(results, out / "horizon.png")
     rows = [

@@ -1,6 +1,6 @@
 """A warm replan, against a cold build and solve of the same window and against warm-started Fatrop.
 
-Usage: python -m benchmarks.replanning [--seconds 30] [--every 7]
+Usage: python -m benchmarks.replanning [--seconds 30] [--every 23]
 
 Solo12 trots, with a horizon of 1 s at dt = 0.025 s, and replans at 20 Hz. Each measured state is the
 last plan's plus seeded noise. Our times are whole calls. Fatrop's is its solver's call alone, from the
@@ -141,7 +141,7 @@ def report(ticks: list[Tick], compared: list[Tick], others: list[dict[Any, tuple
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=30.0, help="how long the robot trots")
-    parser.add_argument("--every", type=int, default=7, help="give the rivals one window in this many")
+    parser.add_argument("--every", type=int, default=23, help="give the rivals one window in this many")
     arguments = parser.parse_args()
     scenario = trot(arguments.seconds + 2 * HORIZON)
     ticks = list(closed_loop(scenario, round(arguments.seconds / (STEPS_BETWEEN * DT))))

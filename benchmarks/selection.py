@@ -12,10 +12,13 @@ ONE_OF_EACH_KIND = [name for name in SOLO12 if name.endswith("_1")]
 
 @dataclass(frozen=True)
 class Selection:
+    """By default a run has one motion of each kind. `full` gives it all, and `quick` fewer methods."""
+
     quick: bool = False
     only: Sequence[str] | None = None
     methods: Sequence[str] | None = None
     repeats: int = 3
+    full: bool = False
 
     def problems(self, names: Iterable[str], default: Iterable[str] | None = None) -> list[str]:
         """The names that match `only`; without it the `default` ones, or all."""
@@ -28,7 +31,7 @@ class Selection:
         return chosen
 
     def scenarios(self) -> list[str]:
-        return self.problems(sorted(BEST_KNOWN), ONE_OF_EACH_KIND if self.quick else SOLO12)
+        return self.problems(sorted(BEST_KNOWN), SOLO12 if self.full else ONE_OF_EACH_KIND)
 
     def among(self, methods: Iterable[str], default: Iterable[str]) -> list[str]:
         """The methods asked for, or else the `default` ones."""

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
+import qdldl
 
 import centroidal
 from benchmarks import SCENARIOS
@@ -24,6 +26,8 @@ class Trial:
     """Times are in seconds.
 
     Attributes:
+        solve: for us, with `first_factorisation`, which `setup` leaves out.
+        first_factorisation: the ordering and the factorisation that we make while compiling.
         inner: the part of `solve` spent in QP solvers and factorisations; for CasADi, outside its functions.
         blocks: the part of `inner` spent on each block.
     """
@@ -36,6 +40,12 @@ class Trial:
     cost: float
     violation: float
     blocks: dict[str, float] = field(default_factory=dict)
+    first_factorisation: float = 0.0
+
+    @property
+    def whole(self) -> float:
+        """From the file to a plan."""
+        return self.load + self.setup + self.solve
 
     @property
     def success(self) -> bool:
@@ -47,17 +57,32 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
     return function(*arguments, **options), time.perf_counter() - began
 
 
+def built(scenario: centroidal.Scenario) -> tuple[centroidal.Planner, float, float]:
+    """A planner, the seconds that it took, and those of them spent in ordering and factorising."""
+    factorise, spent = qdldl.Solver, []
+
+    def watched(*arguments: Any, **options: Any) -> Any:
+        factors, seconds = timed(factorise, *arguments, **options)
+        spent.append(seconds)
+        return factors
+
+    with patch.object(qdldl, "Solver", watched):
+        planner, seconds = timed(centroidal.Planner, scenario)
+    return planner, seconds, sum(spent)
+
+
 def ours(path: Path, repeats: int, **options: Any) -> Trial:
     """Each repeat loads the file and builds a new planner, so each solve is cold."""
     trials = []
     for _ in range(repeats):
         gc.collect()
         scenario, load = timed(centroidal.load_scenario, path)
-        planner, setup = timed(centroidal.Planner, scenario)
+        planner, setup, first = built(scenario)
         plan, solve = timed(planner.solve, **options)
         block, seconds = plan.history["block"], plan.history["solver_time"]
         blocks = {str(name): float(seconds[block == name].sum()) for name in dict.fromkeys(block)}
-        trials.append(Trial(load, setup, solve, seconds.sum(), len(block), np.nan, np.nan, blocks))
+        times = load, setup - first, solve + first, seconds.sum() + first
+        trials.append(Trial(*times, len(block), np.nan, np.nan, blocks, first))
     medians = {key: np.median([getattr(trial, key) for trial in trials]) for key in ("load", "setup")}
     middle = sorted(trials, key=lambda trial: trial.solve)[repeats // 2]
     return replace(middle, **medians, **_judge(load_scenario(path), vars(plan)))
@@ -92,7 +117,7 @@ def _ipopt(path: Path, repeats: int) -> Trial:
 
 @dataclass(frozen=True)
 class Method:
-    """A `slow` method runs once, on one motion of each kind."""
+    """A `slow` method runs once, and on fewer motions."""
 
     label: str
     run: Callable[[Path, int], Trial]
@@ -102,7 +127,7 @@ class Method:
 METHODS = {
     "auto": Method("auto", ours),
     "bcd": Method("bcd", partial(ours, method="bcd")),
-    "admm": Method("admm", partial(ours, method="admm"), slow=True),
+    "admm": Method("admm", partial(ours, method="admm")),
     "paper": Method("bcd, the paper's OSQP settings", partial(ours, method="bcd", solver="paper"), slow=True),
     "ipopt": Method("IPOPT (MUMPS)", _ipopt),
     "fatrop": Method("Fatrop", partial(theirs, nlp.fatrop)),

@@ -14,10 +14,11 @@ from benchmarks.report import table
 def test_the_tables_and_figures_are_saved(tmp_path, capsys):
     subset = ["--only", "jump_1", "--methods", "auto", "fatrop", "--repeats", "1"]
     main(["comparison", "convergence", *subset, "-o", str(tmp_path)])
-    assert "Fatrop's call / `solve()`" in capsys.readouterr().out
+    assert "Fatrop's call / our solve" in capsys.readouterr().out
     assert (tmp_path / "comparison.md").read_text(encoding="utf-8").count("1 of 1") == 2
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
-    rows = csv.DictReader((tmp_path / "comparison.csv").read_text(encoding="utf-8").splitlines())
+    rows = list(csv.DictReader((tmp_path / "comparison.csv").read_text(encoding="utf-8").splitlines()))
+    assert 0 < float(rows[0]["first_factorisation"]) < float(rows[0]["solve"])
     assert [float(row["cost"]) for row in rows] == pytest.approx([BEST_KNOWN["jump_1"]] * 2, rel=1e-3)
 
 
