@@ -38,7 +38,7 @@ def pickled(problem):
 
 
 def course(problem, **options):
-    result = problem.solve(**options)
+    result = problem.solve(max_iterations=30, **options)
     return [result.value, len(result.history), *np.hstack([each.value for each in problem.variables()])]
 
 
@@ -51,7 +51,9 @@ def course(problem, **options):
 )
 def test_a_copy_solves_alike_and_apart(build, method, stage, duplicate):
     problem = build()
-    {"declared": lambda: None, "compiled": problem.compile, "solved": lambda: problem.solve(method)}[stage]()
+    {"declared": lambda: None, "compiled": problem.compile, "solved": lambda: course(problem, method=method)}[
+        stage
+    ]()
     twin, before = duplicate(problem), [np.copy(each.value) for each in problem.variables()]
     for parameter in (*problem.parameters(), *twin.parameters()):
         parameter.value = 4.0
