@@ -68,7 +68,8 @@ def joined(parts: list[Array], dtype: type = int) -> Array:
 
 def ranges(starts: Array, counts: Array) -> Array:
     """The concatenation of `range(start, start + count)` for each pair."""
-    return np.arange(counts.sum()) + np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    offsets = (starts - (counts.cumsum() - counts)).repeat(counts)
+    return np.arange(len(offsets)) + offsets
 
 
 def pairs(first: Array, second: Array) -> tuple[Array, Array, Array]:
@@ -98,7 +99,7 @@ def segment_max(values: Array, bounds: Array) -> Array:
 
 def row_numbers(matrix: sp.csr_array) -> Array:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def with_data(matrix: sp.csr_array, data: Array) -> sp.csr_array:

@@ -96,13 +96,15 @@ class Cones:
 
     def excess(self, rows: Array) -> Array:
         """For each cone the least e that puts `rows + e * inward` inside it. Negative means slack."""
+        if not self.curved:
+            return -rows
         parts = [_excess(group, group.of(rows), self.alpha[group.cones]) for group in self.curved]
         return np.concatenate([-rows[: self.scalars], *parts])
 
     def violation(self, excess: Array) -> Array:
         """By how much each cone is missed."""
         result = np.maximum(excess, 0.0)
-        result[: self.equalities] = np.abs(excess[: self.equalities])
+        np.abs(excess[: self.equalities], out=result[: self.equalities])
         return result
 
     def as_multipliers(self, rows: Array) -> Array:

@@ -20,7 +20,6 @@ from biconvex.base.arrays import (
     pattern,
     row_numbers,
     selection,
-    transposed,
     with_data,
 )
 from biconvex.base.cones import Cones
@@ -90,7 +89,8 @@ class Subproblem:
         self.size = len(self.columns) + len(self.elastic)
 
         column_of, row_of = _numbering(columns), _numbering(program.cones.spread(cones))
-        self._moves, self._slopes = direct(moves[:, self.columns]), direct(slopes[:, self.columns])
+        self._chain, self._slopes = direct(moves[:, self.columns].T.tocsr()), direct(slopes[:, self.columns])
+        self._chain.resize(self.size, program.width)  # the gradient in z is carried to d by the chain rule
         self._jacobian = self._constraint_matrix(fixed, tangents, row_of, column_of)
         cost_tangents = _renumbered(cost_tangents, np.zeros(1, int), column_of)
         entries = cost_tangents.coefficient, (cost_tangents.column, cost_tangents.source)
@@ -129,13 +129,14 @@ class Subproblem:
         return np.where(sizes > 0, sizes, 1.0)
 
     def gradient(self, point: Point) -> Array:
-        result = self._cost_tangents @ point.factors
-        result[: len(self.columns)] += transposed(self._moves) @ point.gradient
+        result = self._chain @ point.gradient
+        if self._cost_tangents.data.size:
+            result += self._cost_tangents @ point.factors
         return result
 
     def adjoints(self, multipliers: Array) -> Array:
         """The slope of the Lagrangian in each product, for multipliers over the program's rows."""
-        return self.program.q[self.program.products.columns] - self._uses @ multipliers
+        return self._product_costs - self._uses @ multipliers
 
     def hessian(self, adjoints: Array) -> sp.csr_array:
         """The Hessian of the Lagrangian, which may be indefinite."""
@@ -165,6 +166,10 @@ class Subproblem:
         z = point.z.copy()
         z[self.columns] += length * d[: len(self.columns)]
         return self.program.point(z)
+
+    @cached_property
+    def _product_costs(self) -> Array:
+        return self.program.q[self.program.products.columns]
 
     @cached_property
     def _uses(self) -> sp.csr_array:

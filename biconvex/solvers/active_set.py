@@ -6,7 +6,7 @@ It may also fail to settle, and says so; it never judges a problem infeasible or
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +19,14 @@ from biconvex.solvers.kkt import KKT, BlockDiagonal
 FAILED = Solution(Outcome.FAILED, detail="the active set did not settle")
 
 
-@dataclass(frozen=True, eq=False)
-class Slopes:
+class Slopes(NamedTuple):
     """The Jacobian of Π: 0 or 1 for each scalar row, and matrices (n, dim, dim) for each curved group."""
 
     scalar: Array
     curved: list[Array]
 
     def near(self, other: "Slopes") -> bool:
-        return np.array_equal(self.scalar, other.scalar) and all(
+        return self.scalar.tobytes() == other.scalar.tobytes() and all(
             largest(a - b) < SETTINGS.same_slopes for a, b in zip(self.curved, other.curved, strict=True)
         )
 
@@ -65,14 +64,14 @@ class ActiveSet:
         s = b if request.step is None else A @ d + b
         scaling = _Scaling(convex, P.data[self.kkt.diagonal], y, request.accuracy)
         self.kkt.load(P, A, SETTINGS.active_regularisation * scaling.diagonal)
-        system, before = None, np.inf
+        system, before, At = None, np.inf, transposed(A)
         seen: set[tuple[bytes, int]] = set()
         changes: list[int] = []
         for _ in range(2 * limit + 10):
             projection, slopes = _project(cones, y - scaling.c * s)
-            mismatch, residual = y - projection, P @ d + q - transposed(A) @ y
-            error = np.inf if system is None else scaling.error(d, s, mismatch, residual)
+            mismatch, residual = y - projection, (q if s is b else P @ d + q) - At @ y
             settled = system is not None and slopes.near(system.slopes)
+            error = np.inf if system is None else scaling.error(d, s, mismatch, residual, settled)
             stagnant = settled and error > before / 2
             if error <= (SETTINGS.active_nearly if stagnant else 1.0):
                 return Solution(Outcome.SOLVED, d, cones.as_multipliers(y))
@@ -81,14 +80,14 @@ class ActiveSet:
             before = error if settled else np.inf
             if system is None or not settled:
                 key = (slopes.scalar.tobytes(), len(seen) if cones.curved else 0)
-                changes.append(int(np.sum(slopes.scalar != system.slopes.scalar)) if system else 0)
+                changes.append(int(np.count_nonzero(slopes.scalar != system.slopes.scalar)) if system else 0)
                 system = _Linearised(cones, slopes, scaling.c)
                 if key in seen or len(seen) >= limit or _wanders(changes):
                     break
                 self.kkt.factor(system.W.entries)
                 seen.add(key)
             change, moved, dual_change = self.kkt.solve(residual, system.gain @ mismatch, system.W)
-            d, y, s = d + change, y + dual_change, b + moved if s is b else A @ (d + change) + b
+            d, y, s = d + change, y + dual_change, (b + moved if s is b else A @ (d + change) + b)
         return FAILED
 
 
@@ -114,15 +113,19 @@ class _Scaling:
         absolute, relative = SETTINGS.active_exact
         self._exact = max(min(accuracy, absolute), relative * largest(convex.b))
 
-    def error(self, d: Array, s: Array, mismatch: Array, residual: Array) -> float:
-        """In multiples of what is allowed. The rows must also hold in the user's units."""
-        allowed = max(
-            self._accuracy * min(largest(d / self._per_column), self._size),
-            SETTINGS.active_rounding * self._size,
-        )
-        scaled = max(largest(mismatch * self._per_row), largest(residual * self._per_column)) / allowed
+    def error(self, d: Array, s: Array, mismatch: Array, residual: Array, in_full: bool) -> float:
+        """In multiples of what is allowed; unless `in_full`, any part above 1 will do.
+
+        The rows must also hold in the user's units.
+        """
         missed = largest(mismatch * self._schur) / max(self._accuracy * largest(s - self._b), self._exact)
-        return math.nan if math.isnan(missed) else max(scaled, missed)
+        if math.isnan(missed) or (missed > 1 and not in_full):
+            return missed
+        size = min(largest(d / self._per_column), self._size)
+        allowed = max(self._accuracy * size, SETTINGS.active_rounding * self._size)
+        return max(
+            max(largest(mismatch * self._per_row), largest(residual * self._per_column)) / allowed, missed
+        )
 
 
 class _Linearised:

@@ -48,12 +48,12 @@ class ConeProgram:
             np.maximum(curvature, floor * least * self.cost_scale / self.scale**2),
             curvature <= 0,
         )
-        if flat.any() and not flat.all():
+        if 0 < np.count_nonzero(flat) < len(flat):
             others = self._squares @ (~flat / np.where(flat, 1.0, diagonal))
             borrowed = transposed(self._squares) @ (1 / np.where(others > 1e-200, others, np.inf))
             # A partner whose coefficient happens to be nearly zero must not make it rigid.
             most = max(curvature.max(), self.cost_scale)
-            diagonal[flat] = np.maximum(diagonal[flat], least * np.minimum(borrowed[flat], most))
+            np.maximum(diagonal, least * np.minimum(borrowed, most), out=diagonal, where=flat)
         return diagonal
 
     def schur_diagonal(self, diagonal: Array) -> Array:

@@ -8,7 +8,6 @@ an inactive one costs nothing.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import qdldl
@@ -20,7 +19,7 @@ from biconvex.base.settings import SETTINGS
 from biconvex.solvers.interface import ConeProgram
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class BlockDiagonal:
     """Over the rows: a number for each scalar cone, and a stack (n, dim, dim) for each curved group."""
 
@@ -28,9 +27,10 @@ class BlockDiagonal:
     scalar: Array
     blocks: list[Array]
 
-    @cached_property
+    @property
     def entries(self) -> Array:
-        return np.concatenate([self.scalar, *(block.ravel() for block in self.blocks)])
+        parts = [block.ravel() for block in self.blocks]
+        return np.concatenate([self.scalar, *parts]) if parts else self.scalar
 
     def __matmul__(self, rows: Array) -> Array:
         if not self.blocks:
@@ -74,10 +74,10 @@ class KKT:
         ]
         lower, places = pattern(joined([i for i, _ in parts]), joined([j for _, j in parts]), (size, size))
         edges = np.cumsum([len(i) for i, _ in parts[:-1]])
-        self._at_diagonal, self._at_P, self._at_E, self._at_folded = np.split(places, edges)
+        self._at_diagonal, self._at_P, self._at_E, self._folding.targets = np.split(places, edges)
         self._matrix = sp.csc_matrix((lower.data, lower.indices, lower.indptr), shape=lower.shape)
         self._factors = qdldl.Solver(self._identity(), upper=True)
-        self._loaded, self._A, self._yield = np.zeros(lower.nnz), A, np.zeros(0)
+        self._loaded, self._A, self._At, self._yield = np.zeros(lower.nnz), A, transposed(A), np.zeros(0)
 
     def _identity(self) -> sp.csc_matrix:
         self._matrix.data[:] = 0.0
@@ -107,24 +107,23 @@ class KKT:
         return bool(ours <= max(SETTINGS.folding_work * theirs, SETTINGS.free_folding))
 
     def load(self, P: sp.csr_array, A: sp.csr_array, regularisation: Array) -> None:
-        self._A = A
+        self._A, self._At = A, transposed(A)
         self._loaded[self._at_P] = P.data[self._in_P]
         self._loaded[self._at_E] = A.data[self._in_E]
         self._loaded[self._at_diagonal[: self._n]] += regularisation
 
     def factor(self, weights: Array) -> None:
         """Factorise for these entries of W. A breakdown shows only in the residual of a solve."""
-        data, values = self._matrix.data, self._A.data
+        data = self._matrix.data
         data[:] = self._loaded
         self._yield = 1 / np.maximum(weights[self._explicit], 1e-100)
         data[self._at_diagonal[self._n :]] = -self._yield
-        pair, terms = self._folding.terms(weights, values)
-        np.add.at(data, self._at_folded[pair], terms)
+        self._folding.add(data, weights, self._A.data)
         self._factors.update(self._matrix, upper=True)
 
     def solve(self, residual: Array, drift: Array, W: BlockDiagonal) -> tuple[Array, Array, Array]:
         """Δd, Δs = AΔd and Δy, such that PΔd − AᵀΔy = −residual and Δy = −drift − WΔs."""
-        top = residual + transposed(self._A) @ (drift * self._folds)
+        top = residual + self._At @ (drift * self._folds)
         solution = self._factors.solve(np.concatenate([top, drift[self._explicit] * self._yield]))
         change = -solution[: self._n]
         moved = self._A @ change
@@ -157,6 +156,7 @@ class _Folding:
 
     Attributes:
         places: the row and the column of each shared pair.
+        targets: where the system stores each.
     """
 
     def __init__(self, template: ConeProgram, explicit: Array) -> None:
@@ -179,16 +179,18 @@ class _Folding:
         self._offsets, self.places = [each[lower] for each in offsets], (row[lower], column[lower])
         self._counts = np.bincount(kind[lower], minlength=len(model))
         self._bounds, self._folded = np.cumsum(self._counts) - self._counts, self._counts[self._kind] > 0
-        self._used, self._terms = np.zeros(len(i), bool), (np.zeros(0, int),) * 4
+        self.targets, self._used, self._terms = np.zeros(0, int), b"", (np.zeros(0, int),) * 4
+        # Few terms are summed sooner than those of the active rows are picked out.
+        self._few = self._counts[self._kind].sum() <= SETTINGS.free_folding
 
-    def terms(self, weights: Array, values: Array) -> tuple[Array, Array]:
-        """For these entries of W and of A, the shared pair and the value of each term that is not zero."""
-        used = (weights != 0) & self._folded
-        if not np.array_equal(used, self._used):
-            self._used, index = used, np.flatnonzero(used)
+    def add(self, data: Array, weights: Array, values: Array) -> None:
+        """Add GᵀWG to the system's `data`, for these entries of W and of A."""
+        used = self._folded if self._few else (weights != 0) & self._folded
+        if (key := used.tobytes()) != self._used:
+            self._used, index = key, np.flatnonzero(used)
             counts = self._counts[self._kind[index]]
             pair, weight = ranges(self._bounds[self._kind[index]], counts), np.repeat(index, counts)
             sides = (a[weight] + b[pair] for a, b in zip(self._starts, self._offsets, strict=True))
-            self._terms = pair, weight, *sides
-        pair, weight, first, second = self._terms
-        return pair, weights[weight] * values[first] * values[second]
+            self._terms = self.targets[pair], weight, *sides
+        target, weight, first, second = self._terms
+        np.add.at(data, target, weights[weight] * values[first] * values[second])

@@ -81,7 +81,7 @@ class Planner:
         options = {"method": method, "solver": named_solver(solver), "warm_start": False} | options
         values = self._guess if start is None else start_from(start, self.model.grid)
         for variable, value in self._first_values:
-            variable.value = value
+            variable.save_value(value)  # `.value =` would check them again
         plan = self._solve_from(values, options)
         if (
             diagnose
