@@ -39,7 +39,12 @@ def read_robot(value: Any) -> Robot:
     """A robot from its name, from a name with changes, or from its explicit form."""
     if isinstance(value, str):
         if value.casefold() != "solo12":
-            raise ScenarioError(f"'{shorten(value)}' is not a built-in robot; {suggest(value, ['solo12'])}")
+            hint = suggest(value, ["solo12"])
+            if not hint.endswith("?"):
+                hint = (
+                    "give solo12 or the explicit form, or run solo12-sim, which knows more robots and URDFs"
+                )
+            raise ScenarioError(f"'{shorten(value)}' is not a built-in robot; {hint}")
         value = {"base": "solo12"}
     if isinstance(value, dict) and "base" in value:
         return Variant.from_dict(value).robot()

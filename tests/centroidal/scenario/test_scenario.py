@@ -99,3 +99,9 @@ def test_with_reference_replaces_one_curve_and_keeps_the_others():
     np.testing.assert_array_equal(after.yaw, before.yaw)
     with pytest.raises(centroidal.ScenarioError, match="14 rows for 15 states"):
         scenario.with_reference(com=com[1:])
+
+
+@pytest.mark.parametrize(("name", "hint"), [("solo", "did you mean 'solo12'"), ("b1.urdf", "run solo12-sim")])
+def test_an_unknown_robot_gets_a_way_out(name, hint):
+    with pytest.raises(centroidal.ScenarioError, match=hint):
+        centroidal.build_scenario(robot=name, motion={"gait": "stand", "duration": 0.1})
