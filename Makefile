@@ -6,7 +6,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # pip compiles what it installs, but not this folder, which every process of the tests imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench
+.PHONY: demo test docs bench
 
 demo: .venv/.sim
 	$(BIN)/centroidal plan trot -o out/trot.npz
@@ -19,6 +19,10 @@ test: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(ONE_THREAD) $(BIN)/pytest -n 2 -q
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build
+	@echo "Open out/site/index.html"
 
 # DBCP asks for Python 3.12 but runs on 3.11.
 bench: .venv/.bench .venv/.sim

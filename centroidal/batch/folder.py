@@ -22,6 +22,7 @@ class BatchEntry:
     """What became of one scenario of a batch.
 
     Attributes:
+        name: that of its plan file, less the suffix.
         status: a plan's status; "invalid" for bad input; "error" if the solve crashed; or, in the summary
             of an unfinished batch, "pending".
         cost, violation, solve_time: the plan's, or None without a solve. Only a feasible plan has a cost.
