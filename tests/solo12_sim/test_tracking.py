@@ -89,7 +89,7 @@ def test_kino_dynamic_opts_trot():
         assert_tracked(solo12_sim.track(KINO_DYNAMIC_TROT))
 
 
-@pytest.mark.parametrize("options", [{"mass_scale": 0.9}, {"mass_scale": 1.1}, {"delay": 0.002}])
+@pytest.mark.parametrize("options", [{"mass_scale": 0.9}, {"payload": 0.4, "delay": 0.002}])
 def test_the_shipped_bound_bears_a_wrong_mass_and_a_delay(options):
     run = solo12_sim.track(centroidal.load_scenario("bound"), **options)
     assert run.ok, str(run)

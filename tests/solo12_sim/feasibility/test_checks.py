@@ -32,10 +32,10 @@ def with_last_footholds(between_stands, **shifts):
     ).solve()
 
 
-@pytest.mark.parametrize("name", solo12_sim.MOTIONS)
-def test_the_named_motions_pass(plan_of, name):
-    options = {"step_height": 0.35} if "stairs" in name else {}
-    assert solo12_sim.check(plan_of(name, **options)).findings == ()
+def test_an_ordinary_motion_passes(plan_of):
+    """The tests of tracking see to it that none of the named motions has a finding."""
+    result = solo12_sim.check(plan_of("trot"))
+    assert (result.ok, result.findings) == (True, ())
 
 
 def test_knees_on_the_ground(between_stands):
