@@ -10,10 +10,8 @@ SHARED = re.compile(r"^ {4}\w+(, \w+)+:", re.MULTILINE)
 
 class Signatures(griffe.Extension):
     def on_class(self, *, cls: griffe.Class, **_: object) -> None:
-        if cls.docstring:  # in "cost, violation: …", Griffe would take the second name for a type
-            cls.docstring.value = SHARED.sub(
-                lambda names: names[0].replace(", ", ",\xa0"), cls.docstring.value
-            )
+        if cls.docstring:
+            cls.docstring.value = SHARED.sub(lambda names: _as_one(names[0], cls), cls.docstring.value)
         # A record takes its fields as keywords, which only pydantic knows.
         if any(base.path == RECORD for base in cls.mro()):
             fields = [
@@ -29,6 +27,13 @@ class Signatures(griffe.Extension):
     def on_function(self, *, func: griffe.Function, **_: object) -> None:
         """`**mistyped` only catches misspelt options."""
         func.parameters = griffe.Parameters(*(each for each in func.parameters if each.name != "mistyped"))
+
+
+def _as_one(names: str, cls: griffe.Class) -> str:
+    """In "cost, violation: …", Griffe would take the second name for a type."""
+    first = cls.members.get(names.split(",")[0].strip())
+    kind = f" ({first.annotation})" if first and first.annotation else ""
+    return names.removesuffix(":").replace(", ", ",\N{NO-BREAK SPACE}") + f"{kind}:"
 
 
 def _default(value: griffe.Expr | str | None) -> griffe.Expr | str | None:
