@@ -3,8 +3,8 @@ site_description: Biconvex problems in CVXPY, centroidal motion planning, and qu
 site_dir: out/site
 strict: true
 use_directory_urls: false  # so that the site opens from disk
-exclude_docs: /_build/
-hooks: [docs/_build/hooks.py]
+exclude_docs: /_hooks/
+hooks: [docs/_hooks/hooks.py]
 watch: [biconvex, centroidal, solo12_sim, gallery]
 
 nav:
@@ -71,7 +71,7 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [docs/_build/signatures.py]
+            extensions: [docs/_hooks/signatures.py]
             heading_level: 3
             members_order: source
             filters: ["!^_"]
