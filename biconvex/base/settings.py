@@ -66,8 +66,8 @@ class Settings:
     )
 
     # The linear algebra of a step.
-    primal_regularisation: float = 1e-10  # with the next, the least that factorises stably without pivoting
-    dual_regularisation: float = 1e-9
+    primal_regularisation: float = 1e-9  # with the next, the least that factorises stably without pivoting
+    dual_regularisation: float = 1e-12
     refinements: int = 3  # more seldom converge
     refined: float = 1e-7  # the relative residual that needs no refinement
     step_accuracy: float = 1e-5  # of an SQP step: the next step mends the rest

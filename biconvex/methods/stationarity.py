@@ -46,7 +46,7 @@ def measure(local: LocalModel, multipliers: Array, tolerance: float) -> float:
 def _distant_gain(local: LocalModel, multipliers: Array, slope: Array, tolerance: float) -> float:
     """What one entry could gain by a long step, where its slope is no mere remainder of larger terms.
 
-    A typical step hides a gentle slope beside a large cost. So such an entry is followed until an inequality
+    A typical step hides a gentle slope beside a large cost. So such an entry is followed until its bound
     or the curvature stops it.
     """
     solver, J = local.step_solver, local.jacobian
@@ -60,6 +60,7 @@ def _distant_gain(local: LocalModel, multipliers: Array, slope: Array, tolerance
     unbalanced &= np.abs(slope) > tolerance * (with_data(H, np.abs(H.data)) @ local.scale)
     row, falling = row_numbers(J), J.data * slope[J.indices] > 0
     blocks = unbalanced[J.indices] & falling & (row >= sub.cones.equalities) & (row < sub.cones.scalars)
+    blocks &= np.diff(J.indptr)[row] == 1  # other entries could make way in a longer row
     reach = np.full(len(slope), np.inf)
     np.minimum.at(reach, J.indices[blocks], np.abs(local.point.rows[row[blocks]] / J.data[blocks]))
     # With no cost of its own and nothing in its way, an entry's slope may be the noise in the multipliers.

@@ -70,7 +70,15 @@ class SqpSteps(Steps):
         """From an interior point that is converged to the exact active set, if one Newton step finds it."""
         run = self.run
         if run.iterations < run.options.iterations and (direction := self.newton()):
-            trial = self.trial(direction, 1.0)
+            J, step, cones = self.local.jacobian, direction.step.copy(), run.program.cones
+            bounds = np.flatnonzero(((np.diff(J.indptr) == 1) & (direction.multipliers > 0))[: cones.scalars])
+            entries = J.indptr[
+                bounds
+            ]  # the bounds that bind are met exactly, and not only to the solver's accuracy
+            step[J.indices[entries]] = np.nan_to_num(
+                -run.point.rows[bounds] / J.data[entries], posinf=0, neginf=0
+            )
+            trial = self.trial(replace(direction, step=step), 1.0)
             error = measure(self.solver.at(trial.point), direction.multipliers, run.options.tolerance)
             if run.converged(Iterate(trial.point, stationarity=error)):
                 run.next_iteration()

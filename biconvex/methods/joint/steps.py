@@ -38,7 +38,7 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
         elif run.now.multipliers is None or not newton_steps(run):
             raise
     else:
-        SqpSteps(run, SETTINGS.anchor).cross_over()
+        SqpSteps(run, SETTINGS.first_weight).cross_over()
 
 
 def minimise(run: SolverRun, steps: Steps, restored: Callable[[], bool] | None = None) -> None:
