@@ -118,12 +118,10 @@ class Settings:
     most_borrowed: float = 1e12  # how much stiffer than any entry a row may seem, if it is empty
     most_boost: float = 1e6  # of a rotated cone's sides: more would lose the digits that it is to save
 
-    # Stalls: steps without a new record, and the share by which a record must improve.
+    # Stalls: the steps without a new record of the error.
     barrier_patience: int = 120  # at one value of μ; packing problems need about 100
     sqp_patience: int = 30  # Gauss-Newton steps converge only linearly
-    newton_patience: int = 6  # before SQP steps hand over to the interior-point path
-    newton_gain: float = 0.5  # Newton's method at least halves its error, even where it is singular
-    newton_backtracks: int = 3
+    newton_backtracks: int = 10  # halvings of an SQP step, before the interior-point path takes over
 
     # A second look.
     restarts: int = 4  # as many as fit in the default 1,000 iterations

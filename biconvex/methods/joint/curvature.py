@@ -13,8 +13,8 @@ from biconvex.solvers.newton_system import NewtonSystem
 def past_saddle(run: SolverRun, iterate: Iterate, rng: np.random.Generator) -> Point | None:
     """A point downhill of a stationary one, if the Lagrangian curves down along the constraints that bind."""
     solver, y = run.space.step_solver(run.space.everything, None), iterate.multipliers
-    sub, kkt = solver.subproblem, solver.backend.kkt
-    if iterate.is_minimum or y is None or kkt is None or not sub.has_hessian:
+    sub = solver.subproblem
+    if iterate.is_minimum or y is None or not sub.has_hessian or not (kkt := solver.backend.occasional_kkt):
         return None
     local, interior = solver.at(iterate.point), Interior(sub.cones)
     H, sizes = sub.hessian(sub.adjoints(y)), local.cone_sizes

@@ -16,27 +16,36 @@ from biconvex.results.result import Stopped
 def joint_steps(run: SolverRun, restart: int = 0) -> None:
     """Step until the point is feasible and stationary, or raise `Stop`.
 
-    SQP steps are the quickest near a solution, and where the cost curves in most factors. Elsewhere they jump
-    to a vertex and stay there, so the interior-point path goes first. Each kind takes over when the other
-    falters.
+    SQP steps are the quickest near a solution, and where the cost's curvature bounds them. Along a flat slope
+    they jump to a vertex and stay there, so then the interior-point path goes first. Each takes over if the
+    other fails.
     """
     solver = run.step_solver(run.space.everything)
-    weight = SETTINGS.flat_weight * (solver.subproblem.is_bilinear and not solver.is_curved)
-    if solver.backend.kkt is None or not solver.subproblem.has_hessian:
+    sub, flat = solver.subproblem, solver.curvature == 0
+    weight = SETTINGS.flat_weight * (sub.is_bilinear and not solver.is_curved)
+    if (
+        solver.backend.kkt is None
+        or not sub.has_hessian
+        or (solver.is_curved and not run.space.nonconvex.any())
+    ):
         return minimise(run, SqpSteps(run, weight))
-    if solver.is_curved and not run.space.nonconvex.any():
-        return minimise(run, SqpSteps(run, weight))
-    if (solver.is_curved or run.now.multipliers is not None) and newton_steps(run):
+    suits_sqp = (
+        run.now.multipliers is not None
+        or solver.is_curved
+        or not (flat.all() or sub.gradient(run.point)[flat].any())
+    )
+    if suits_sqp and newton_steps(run):
         return
     try:
         minimise(run, BarrierSteps(run, SETTINGS.relaxations[restart % len(SETTINGS.relaxations)]))
     except Stop as stop:
-        if stop.reason is not Stopped.STALLED or run.infeasibility:
+        if stop.reason not in (Stopped.STALLED, Stopped.DIVERGED) or not run.feasible(run.best.point):
             raise
-        if run.program.cones.curved and run.feasible(run.best.point):  # a conic solver keeps more digits
-            minimise(run, SqpSteps(run, weight))
-        elif run.now.multipliers is None or not newton_steps(run):
+        if stop.reason is Stopped.DIVERGED and run.far_out(run.best.point, SETTINGS.long_step):
             raise
+        if run.now.multipliers is None or stop.reason is Stopped.DIVERGED:
+            run.move_to(run.best)
+        minimise(run, SqpSteps(run, weight))
     else:
         SqpSteps(run, SETTINGS.first_weight).cross_over()
 
@@ -71,11 +80,11 @@ def _restore(run: SolverRun, steps: Steps) -> None:
 
 
 def newton_steps(run: SolverRun) -> bool:
-    """SQP steps, for as long as they converge as Newton's method should. True if they finished."""
+    """SQP steps, for as long as they need no restoration. True if they finished."""
     steps = SqpSteps(run)
     funnel, stall = (
         Funnel(steps.progress, steps.least_width),
-        Stall(SETTINGS.newton_patience, SETTINGS.newton_gain),
+        Stall(steps.patience),
     )
     while not steps.finished and not stall.stalled(steps.error):
         run.check_iterations()
