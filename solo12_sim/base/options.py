@@ -20,7 +20,9 @@ MOTIONS = (
     "jump_turn",
     "mixed",
 )
+"""The names of the built-in motions, which are scaled to any robot."""
 ROBOTS = ("solo12", "go1", "go2", "anymal_c")
+"""The names of the built-in robots."""
 ENGINES = ("pybullet", "mujoco")
 TICK = 1e-3
 """The period of the controller and of the physics, s."""

@@ -61,6 +61,9 @@ class Gains:
 class Robot:
     """A quadruped, as `load_robot` derives it from a URDF.
 
+    The fields `urdf`, `legs`, `standing`, `feet`, `foot_frames` and `shapes` are the simulator's own, and may
+    change.
+
     Attributes:
         name: as it stands in a scenario.
         joints: the names of the twelve joints, in Pinocchio's order.
