@@ -6,6 +6,7 @@ It may also fail to settle, and says so; it never judges a problem infeasible or
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.kkt import KKT, BlockDiagonal
 
 FAILED = Solution(Outcome.FAILED, detail="the active set did not settle")
+CREEPING = Solution(Outcome.FAILED, detail="the active set was still shrinking")
 
 
 class Slopes(NamedTuple):
@@ -67,6 +69,7 @@ class ActiveSet:
         system, before, At = None, np.inf, transposed(A)
         seen: set[tuple[bytes, int]] = set()
         changes: list[int] = []
+        sizes: list[int] = []
         for _ in range(2 * limit + 10):
             projection, slopes = _project(cones, y - scaling.c * s)
             mismatch, residual = y - projection, (q if s is b else P @ d + q) - At @ y
@@ -81,9 +84,12 @@ class ActiveSet:
             if system is None or not settled:
                 key = (slopes.scalar.tobytes(), len(seen) if cones.curved else 0)
                 changes.append(int(np.count_nonzero(slopes.scalar != system.slopes.scalar)) if system else 0)
+                sizes.append(int(np.count_nonzero(slopes.scalar)))
                 system = _Linearised(cones, slopes, scaling.c)
-                if key in seen or len(seen) >= limit or _wanders(changes):
+                if key in seen or _wanders(changes):
                     break
+                if len(seen) >= limit:
+                    return CREEPING if _shrinks(sizes) else FAILED
                 self.kkt.factor(system.W.entries)
                 seen.add(key)
             change, moved, dual_change = self.kkt.solve(residual, system.gain @ mismatch, system.W)
@@ -97,6 +103,12 @@ def _wanders(changes: list[int]) -> bool:
     return len(recent) >= 2 * tries and min(recent[-tries:]) > max(
         rows, share * min(recent[-2 * tries : -tries])
     )
+
+
+def _shrinks(sizes: list[int]) -> bool:
+    """Whether each of the last active sets was smaller than the one before."""
+    tries = SETTINGS.wandering[0]
+    return len(sizes) > tries and all(a > b for a, b in pairwise(sizes[-tries - 1 :]))
 
 
 class _Scaling:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from biconvex.base.settings import SETTINGS
-from biconvex.solvers.active_set import ActiveSet
+from biconvex.solvers.active_set import CREEPING, ActiveSet
 from biconvex.solvers.clarabel import Clarabel
 from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.kkt import KKT
@@ -49,8 +49,10 @@ class Automatic(Backend):
             return self._interior(convex, request)
         limit = 1 if self._small and not request.indefinite else self._limit
         solution = self._active_set.solve(convex, request, limit)
-        if solution.solved or request.indefinite or request.expired:
+        if solution.solved or request.expired:
             return solution
+        if request.indefinite:
+            return self._from_inside(convex, request) if solution is CREEPING else solution
         self._limit = SETTINGS.wary_factorisations
         solution = self._interior(convex, request)
         if solution.outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED) or request.expired:
@@ -61,6 +63,18 @@ class Automatic(Backend):
         limit = SETTINGS.polishing_factorisations if solution.solved else SETTINGS.patient_factorisations
         polished = self._active_set.solve(convex, request, limit)
         return polished if polished.solved else solution
+
+    def _from_inside(self, convex: ConeProgram, request: Request) -> Solution:
+        """Along a singular arc each factorisation frees one bound, where an interior point finds them all.
+
+        PIQP promises nothing for an indefinite P, so its answer is only a guess at the active set.
+        """
+        assert self._active_set is not None
+        if convex.cones.curved or not (guess := self._piqp.solve(convex, request)).solved:
+            return CREEPING
+        self._limit = SETTINGS.wary_factorisations
+        request = replace(request, step=guess.step, multipliers=guess.multipliers)
+        return self._active_set.solve(convex, request, SETTINGS.polishing_factorisations)
 
     def _interior(self, convex: ConeProgram, request: Request) -> Solution:
         if not convex.cones.curved:

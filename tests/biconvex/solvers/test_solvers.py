@@ -18,6 +18,7 @@ import scs
 import biconvex as bc
 from benchmarks.known_problems import damped_oscillator
 from biconvex.base.cones import Cones, Kind
+from biconvex.solvers.active_set import CREEPING, ActiveSet
 from biconvex.solvers.automatic import Automatic
 from biconvex.solvers.choice import backend
 from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
@@ -164,3 +165,15 @@ def test_a_large_cone_goes_to_clarabel_and_many_small_ones_do_not():
     small = bc.Problem(cp.Minimize(cp.sum(cp.norm(cp.multiply(left, right.T) - 1, axis=1))))
     assert "active set" not in large.explain()
     assert "active set" in small.explain()
+
+
+def test_a_newton_step_that_frees_one_bound_at_a_time_is_finished_from_inside():
+    """A string that sags onto a floor, from the guess that it lies there all along."""
+    n = 200
+    P = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    cones, ones = Cones(np.full(n, Kind.NONNEG), np.ones(n, int), np.zeros(n)), np.ones(n)
+    convex = ConeProgram(P, 2 * ones / 60**2, sp.eye_array(n, format="csr"), ones, cones, ones, 1.0)
+    request = Request(multipliers=1e3 * ones, indefinite=True)
+    assert ActiveSet(convex).solve(convex, request, 25) is CREEPING
+    parabola = np.maximum(1 - np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)) / 60, 0) ** 2 - 1
+    assert Automatic(convex).solve(convex, request).step == pytest.approx(parabola, abs=1e-7)
