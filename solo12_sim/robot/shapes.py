@@ -64,13 +64,13 @@ def contact_shapes(urdf: Urdf) -> list[Shape]:
             if geometry.tag == "mesh":
                 _mesh_path(urdf, link, geometry)
     listed = list(_geometries(urdf, "collision")) or _geometries(urdf, "visual")
-    meshes = coal.CachedMeshLoader()
+    meshes = _loader()
     return [shape for item in listed if (shape := _convex(urdf, meshes, *item)) is not None]
 
 
 def visual_triangles(urdf: Urdf, cell: float) -> list[tuple[str, int, np.ndarray]]:
     """The link, body and triangles (m, 3, 3) of each visual, with no detail finer than `cell`, m."""
-    meshes, visuals = coal.CachedMeshLoader(), []
+    meshes, visuals = _loader(), []
     for link, body, frame, geometry in _geometries(urdf, "visual"):
         if geometry.tag == "mesh":
             vertices, mesh = _mesh(urdf, meshes, link, geometry)
@@ -81,6 +81,11 @@ def visual_triangles(urdf: Urdf, cell: float) -> list[tuple[str, int, np.ndarray
         elif shape := _convex(urdf, meshes, link, body, frame, geometry):
             visuals.append((link, body, shape.triangles))
     return visuals
+
+
+def _loader() -> coal.MeshLoader:
+    # Only the triangles are wanted, so ask for the hierarchy of boxes that is quickest to build.
+    return coal.CachedMeshLoader(coal.NODE_TYPE.BV_AABB)
 
 
 def _geometries(urdf: Urdf, tag: str) -> Iterator[tuple[str, int, pin.SE3, Element]]:
