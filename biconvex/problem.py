@@ -12,12 +12,13 @@ import cvxpy as cp
 import numpy as np
 
 from biconvex.base.errors import NotBiconvexError, OptionError, require_integer, unknown
+from biconvex.compiler.tape import Tape
 from biconvex.driver.assembly import Assembly
 from biconvex.driver.explain import explain
 from biconvex.driver.kinks import attempt_with_kinks
 from biconvex.driver.multistart import run_starts
 from biconvex.driver.starts import Starts
-from biconvex.driver.verdict import WHY, best, judge
+from biconvex.driver.verdict import WHY, as_typed, best, judge
 from biconvex.methods.attempt import AT_ONCE, Termination
 from biconvex.methods.options import Options, as_solver, require_flag
 from biconvex.methods.run import Observer
@@ -85,10 +86,12 @@ class Problem:
 
     @property
     def objective(self) -> cp.Minimize | cp.Maximize:
+        """The objective, as it was given."""
         return self._objective
 
     @property
     def constraints(self) -> list[cp.Constraint]:
+        """A new list of the constraints, as they were given."""
         return list(self._constraints)
 
     @property
@@ -103,14 +106,17 @@ class Problem:
 
     @property
     def value(self) -> float | None:
+        """The objective's value after the last solve, or None before the first."""
         return self._last and self._last.value
 
     @property
     def stop(self) -> Consensus | None:
+        """The stopping rule of `bcd`, if one was given."""
         return self._stop
 
     @property
     def closing(self) -> str | None:
+        """The name of the closing block, if one was given."""
         return self._closing
 
     def variables(self) -> list[cp.Variable]:
@@ -155,10 +161,10 @@ class Problem:
         Args:
             method: "auto", "bcd" or "admm".
             starts: how many runs to make. The best is returned, and all are in `Result.runs`.
-            seed: for the starting values that are not set.
+            seed: for the starting values that are not set. With none, the draws are those of seed 0.
             solver: for the convex steps: the name of an installed CVXPY solver, or a `Solver`.
             time_limit: seconds for the whole call.
-            max_iterations: sweeps and joint steps in each run.
+            max_iterations: sweeps and joint steps in each run; by default 1,000, and for admm 3,000.
             tolerance: the `Result.stationarity` that counts as converged.
             feasibility_tolerance: the `Result.violation` that counts as feasible.
             warm_start: whether to go on from the last solve; by default yes, unless `seed` is given. If True,
@@ -199,9 +205,7 @@ class Problem:
 
     def _conclude(self, terminations: Sequence[Termination], options: Options) -> Result:
         program = self._space.program
-        runs = tuple(
-            judge(program, self._objective.expr, options, termination) for termination in terminations
-        )
+        runs = tuple(judge(program, self._typed, options, termination) for termination in terminations)
         index = best(runs, self._space.sense)
         result, termination = runs[index], terminations[index]
         if termination is not terminations[-1]:
@@ -219,7 +223,7 @@ class Problem:
         if (old := self._model).is_stale():
             self._model = biconvex_form(old.typed, old.variables, list(walk(old.typed)), self._given_blocks)
             if old.provisional or self._model.provisional:
-                for compiled in ("_assembly", "_blocks", "_space", "_starts"):
+                for compiled in ("_assembly", "_blocks", "_space", "_starts", "_typed"):
                     self.__dict__.pop(compiled, None)
 
     @cached_property
@@ -237,6 +241,10 @@ class Problem:
     @cached_property
     def _starts(self) -> Starts:
         return Starts(self._space)
+
+    @cached_property
+    def _typed(self) -> Tape:
+        return as_typed(self._space.program, self._objective.expr)
 
     def _check_ending(self) -> None:
         if not isinstance(self._stop, Consensus | None):

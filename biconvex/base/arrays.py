@@ -144,8 +144,8 @@ def selection(columns: Array, width: int) -> sp.csr_array:
 def stacked(matrices: list[sp.csr_array], width: int) -> sp.csr_array:
     """The matrices one above the other, of which there may be none."""
     if len(matrices) == 1:
-        return matrices[0]
-    return sp.vstack(matrices, format="csr") if matrices else sp.csr_array((0, width))
+        return direct(matrices[0])
+    return direct(sp.vstack(matrices, format="csr") if matrices else sp.csr_array((0, width)))
 
 
 def marked(indices: Array, size: int) -> Array:

@@ -1,6 +1,7 @@
 """A user's variable as a vector of independent real coordinates, with its domain."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, dense, entry_numbers, flat, selection
+from biconvex.base.arrays import Array, dense, entry_numbers, flat, joined, selection
 from biconvex.base.cones import triangle_basis
 from biconvex.modelling.trees import leaf_value
 
@@ -133,6 +134,12 @@ class Coordinates:
     def _boxed(self) -> bool:
         return any(self._sides()) or self.implied is not None
 
+    @cached_property
+    def has_fixed_box(self) -> bool:
+        """Whether the domain is no more than bounds on the coordinates themselves, which never change."""
+        changing = any(isinstance(bound, cp.Expression) for side in self._sides() for bound in side)
+        return self.basis is None and self._boxed and not changing
+
     def project(self, coordinates: Array) -> Array:
         """A nearby point of the domain."""
         value = self.decode(coordinates)
@@ -158,6 +165,23 @@ class Coordinates:
         both = below & above
         value[both] = lower[both] + (upper - lower)[both] * rng.random(both.sum())
         return self.project(self.encode(value))
+
+
+class Domain:
+    """The domains of variables that have these columns of a vector. Fixed boxes are joined into one."""
+
+    def __init__(self, variables: Sequence[tuple[Coordinates, Array]]) -> None:
+        boxed = [(columns, *each.box()) for each, columns in variables if each.has_fixed_box]
+        self._columns = joined([box[0] for box in boxed])
+        self._lower, self._upper = (joined([box[side] for box in boxed], float) for side in (1, 2))
+        self._others = [(each, at) for each, at in variables if each.restricted and not each.has_fixed_box]
+
+    def project(self, z: Array) -> None:
+        """Move z to a nearby point of the domain, in place."""
+        if len(self._columns):
+            z[self._columns] = np.minimum(np.maximum(z[self._columns], self._lower), self._upper)
+        for coordinates, columns in self._others:
+            z[columns] = coordinates.project(z[columns])
 
 
 def _mirrored_bases(entries: Array) -> tuple[sp.csr_array, sp.csr_array]:

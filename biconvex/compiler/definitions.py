@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, joined, row_numbers, selection, stacked
+from biconvex.base.arrays import Array, direct, joined, row_numbers, selection, stacked
 from biconvex.base.cones import Kind
 from biconvex.compiler.lifting.lifted import Lifted
 from biconvex.compiler.lifting.symbols import Alias, Computed, Datum, Decision, Link, Product, Symbol
@@ -229,4 +229,4 @@ def _solved_for(columns: Array, rows: sp.csr_array) -> Linear:
     row = row_numbers(rows)
     pivots = rows.data[rows.indices == columns[row]]
     scaled = sp.csr_array((-rows.data / pivots[row], rows.indices, rows.indptr), shape=rows.shape)
-    return Linear(columns, scaled + selection(columns, rows.shape[1]))
+    return Linear(columns, direct(scaled + selection(columns, rows.shape[1])))

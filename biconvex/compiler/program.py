@@ -8,19 +8,20 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, dense, flat, joined, marked
+from biconvex.base.arrays import Array, dense, direct, flat, joined, largest, magnitudes, marked
 from biconvex.base.cones import Cones
 from biconvex.base.errors import OptionError
 from biconvex.compiler import definitions
-from biconvex.compiler.coordinates import Coordinates
+from biconvex.compiler.coordinates import Coordinates, Domain
 from biconvex.compiler.definitions import Bilinear, Definition, Evaluated, Linear, Singularities
 from biconvex.compiler.factorisation import Factorisation
 from biconvex.compiler.lifting.lifted import Lifted
 from biconvex.compiler.lifting.symbols import Alias, Computed, Datum, Product
 from biconvex.compiler.matrices.canonical import canonicalise
 from biconvex.compiler.requirements import Requirement, requirement
+from biconvex.compiler.tape import Tape, violations
 from biconvex.modelling.data import not_finite
-from biconvex.modelling.trees import evaluate, implied_constraints, quote, values_of
+from biconvex.modelling.trees import implied_constraints, quote
 
 # How far an argument may leave its atom's domain, such as x ≥ 0 for `cp.inv_pos(x)`, by rounding.
 DOMAIN_SLACK = 1e-7
@@ -88,6 +89,16 @@ class Program:
         return joined([columns for _, columns in self.variables])
 
     @cached_property
+    def extents(self) -> tuple[Array, Array, Array]:
+        """Each variable's first place and length in `decisions`, and each column's `scale`, by default 1."""
+        scales = np.ones(self.width)
+        for coordinates, columns in self.variables:
+            if (scale := getattr(coordinates.variable, "_typical", None)) is not None:
+                scales[columns] = scale
+        counts = np.array([len(columns) for _, columns in self.variables])
+        return counts.cumsum() - counts, counts, scales
+
+    @cached_property
     def judged(self) -> Array:
         """Whether each cone belongs to a requirement of the user's problem."""
         return (self.owner >= 0) & (self.owner < len(self.requirements))
@@ -113,22 +124,28 @@ class Program:
 
     def without_cost(self) -> "Program":
         """The problem of finding any feasible point."""
-        P, q = sp.csr_array(self.P.shape), np.zeros(self.width)
+        P, q = direct(sp.csr_array(self.P.shape)), np.zeros(self.width)
         return replace(self, P=P, q=q, nonlinear_cost=None, factorisations=())
 
     def blank(self) -> Array:
         """A vector z with the parameters' current values, and zero for every variable."""
         z = np.zeros(self.width)
         z[0] = 1.0
-        known: dict[int, object] = {}
         with np.errstate(all="ignore"):
-            for datum, columns in self.data:
-                z[columns] = values = flat(datum.transform(dense(evaluate(datum.source, known))))
-                if not np.isfinite(values).all():
-                    raise OptionError(f"The parameter expression {quote(datum.source)} is NaN or infinite.")
+            for (datum, columns), value in zip(self.data, self._sources.values(), strict=True):
+                z[columns] = flat(datum.transform(dense(value)))
+            if not math.isfinite(largest(z)):
+                source = next(
+                    datum.source for datum, columns in self.data if not np.isfinite(z[columns]).all()
+                )
+                raise OptionError(f"The parameter expression {quote(source)} is NaN or infinite.")
             for each in self.factorisations:
                 each.read_data()
         return z
+
+    @cached_property
+    def _sources(self) -> Tape:
+        return Tape(datum.source for datum, _ in self.data)
 
     def write(self, z: Array) -> None:
         """Give the user's variables their values in z."""
@@ -147,9 +164,7 @@ class Program:
     def point(self, z: Array) -> Point:
         """Move z into the variables' domains, bring it up to date in place, and evaluate it."""
         with np.errstate(all="ignore"):
-            for coordinates, columns in self.variables:
-                if coordinates.restricted:
-                    z[columns] = coordinates.project(z[columns])
+            self._domain.project(z)
             if self._needs_values:
                 self.write(z)
             factors = [f for each in self.definitions if (f := each.apply(z)) is not None]
@@ -161,10 +176,14 @@ class Program:
                 cost, model_cost = cost + misfit, model_cost + misfit
             cost = math.inf if self.singularities.exclude(z) else cost
             excess = np.where(self.judged, self.cones.excess(true_rows), 0.0)
-            violation = float(self.cones.violation(excess).max(initial=0.0))
+            violation = largest(self.cones.violation(excess))
         if not math.isfinite(cost) or math.isnan(violation):
             cost = violation = math.inf
         return Point(z, joined(factors, float), curving + self.q, model_cost, rows, cost, excess, violation)
+
+    @cached_property
+    def _domain(self) -> Domain:
+        return Domain(self.variables)
 
     def lifted_point(self, z: Array) -> Point:
         """The lifted problem at z, where the variables that bound convex terms are as free as the user's own.
@@ -180,10 +199,14 @@ class Program:
     def term_sizes(self, sizes: Array) -> Array:
         """For each row the sum of its terms' magnitudes, if the entries of z have these."""
         sizes, products = sizes.copy(), self.products
-        factors = abs(products.factors) @ sizes
+        factors = magnitudes(products.factors) @ sizes
         terms = factors[products.left] * factors[products.right]
         sizes[products.columns] = np.bincount(products.out, terms, len(products.columns))
-        return abs(self.A) @ sizes
+        return self._magnitudes @ sizes
+
+    @cached_property
+    def _magnitudes(self) -> sp.csr_array:
+        return magnitudes(self.A)
 
     @cached_property
     def _needs_values(self) -> bool:
@@ -192,17 +215,27 @@ class Program:
 
     def outside_domain(self) -> list[tuple[cp.Constraint, float]]:
         """The domains of atoms that the values of the user's variables are outside of, and by how much."""
-        amounts = ((each.constraint, each.violation()) for each in self.domains)
+        amounts = violations(self.domains, self._domains.values())
         return [(constraint, amount) for constraint, amount in amounts if amount > DOMAIN_SLACK]
+
+    @cached_property
+    def _domains(self) -> Tape:
+        return Tape(each.expression for each in self.domains)
+
+    @cached_property
+    def _nonlinear(self) -> Tape:
+        cost = [] if self.nonlinear_cost is None else [self.nonlinear_cost]
+        return Tape([*(self.requirements[index].expression for index in self.nonlinear_rows), *cost])
 
     def _evaluate(self, cost: float, rows: Array) -> tuple[float, Array]:
         rows = rows.copy()
         try:
             if self.outside_domain():
                 return math.inf, rows
-            for index in self.nonlinear_rows:
-                rows[self.rows_of[index]] = self.requirements[index].rows()
-            return (cost if self.nonlinear_cost is None else values_of(self.nonlinear_cost).item()), rows
+            values = self._nonlinear.values()
+            for index, value in zip(self.nonlinear_rows, values, strict=False):
+                rows[self.rows_of[index]] = self.requirements[index].sign * flat(value).real
+            return (cost if self.nonlinear_cost is None else flat(values[-1]).real.item()), rows
         except (ValueError, np.linalg.LinAlgError):  # how some atoms say that they are not defined
             return math.inf, rows
 
@@ -244,9 +277,9 @@ def compile_program(lifted: Lifted) -> Program:
     for factorisation in lifted.factorisations:
         factorisation.place({each.variable.id: columns for each, columns in variables})
     return Program(
-        P=canonical.P,
+        P=direct(canonical.P),
         q=canonical.q,
-        A=canonical.A[np.flatnonzero(canonical.cones.spread(kept))],
+        A=direct(canonical.A[np.flatnonzero(canonical.cones.spread(kept))]),
         cones=canonical.cones.select(kept),
         owner=canonical.owner[kept],
         definitions=(*steps, residuals),

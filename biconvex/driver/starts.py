@@ -61,7 +61,8 @@ class Starts:
         multiplied = self._multiplied
         kept = {} if multiplied <= self._given.keys() else self._given
         starts: list[Start] = []
-        for number, sequence in enumerate(np.random.SeedSequence(seed or 0).spawn(count)):
+        for number in range(count):
+            sequence = np.random.SeedSequence(seed or 0, spawn_key=(number,))
             values = kept if number else known
             z = self._completed(blank, values, multiplied, number, sequence)
             drawn = bool(multiplied) and not multiplied & values.keys()

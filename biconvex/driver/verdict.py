@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
+from biconvex.base.arrays import flat
 from biconvex.compiler.program import Program
+from biconvex.compiler.tape import Tape, violations
 from biconvex.methods.attempt import Termination
 from biconvex.methods.options import Options
-from biconvex.modelling.trees import quote, values_of
+from biconvex.modelling.trees import quote
 from biconvex.results.result import Result, Status, Stopped
 
 WHY = {
@@ -25,13 +27,19 @@ WHY = {
 KEPT_SIGN = " A denominator kept the sign that it had at the start. Bound it, or start on its other side."
 
 
-def judge(program: Program, objective: cp.Expression, options: Options, termination: Termination) -> Result:
+def as_typed(program: Program, objective: cp.Expression) -> Tape:
+    """The user's own expressions: those of the requirements, and then the objective."""
+    with np.errstate(all="ignore"):
+        return Tape([*(each.expression for each in program.requirements), objective])
+
+
+def judge(program: Program, typed: Tape, options: Options, termination: Termination) -> Result:
     """Leaves the variables at the point where the run ended."""
     program.write(termination.z)
-    value, violations = _evaluate(program, objective)
-    violation = max((amount for _, amount in violations), default=0.0)
+    value, amounts = _evaluate(program, typed)
+    violation = max((amount for _, amount in amounts), default=0.0)
     violated = sorted(
-        (each for each in violations if each[1] > options.feasibility_tolerance), key=lambda each: -each[1]
+        (each for each in amounts if each[1] > options.feasibility_tolerance), key=lambda each: -each[1]
     )
     if violated or termination.hidden or not math.isfinite(value):
         status = Status.INFEASIBLE
@@ -71,13 +79,14 @@ def best(results: Sequence[Result], sense: float) -> int:
     return min(range(len(results)), key=lambda index: rank(results[index]))
 
 
-def _evaluate(program: Program, objective: cp.Expression) -> tuple[float, list[tuple[cp.Constraint, float]]]:
+def _evaluate(program: Program, typed: Tape) -> tuple[float, list[tuple[cp.Constraint, float]]]:
     """The objective and each violation. Outside an atom's domain, that domain is what is violated."""
     with np.errstate(all="ignore"):
         if outside := program.outside_domain():
             return math.nan, outside
-        amounts = [(each.constraint, each.violation()) for each in program.requirements]
-        return values_of(objective).item(), [(c, math.inf if math.isnan(v) else v) for c, v in amounts]
+        *rows, value = typed.values()
+        amounts = violations(program.requirements, rows)
+        return flat(value).real.item(), [(c, math.inf if math.isnan(v) else v) for c, v in amounts]
 
 
 def _message(

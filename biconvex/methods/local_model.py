@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, largest, marked, with_data
+from biconvex.base.arrays import Array, largest, magnitudes, marked, with_data
 from biconvex.compiler.program import Point, Program
 from biconvex.compiler.subproblem import Subproblem
 from biconvex.methods.penalty import Penalty
@@ -20,12 +20,9 @@ def typical_sizes(program: Program, z: Array) -> Array:
 
     The `scale` that a horizon gave a state or a control takes the place of the 1.
     """
-    sizes, floor = np.abs(z), np.ones(len(z))
-    for coordinates, columns in program.variables:
-        own = sizes[columns[0] : columns[-1] + 1]
-        if (scale := getattr(coordinates.variable, "_typical", None)) is not None:
-            floor[columns] = scale
-        np.maximum(own, own.sum() / (10 * len(own)), out=own)
+    sizes, (firsts, counts, floor) = np.abs(z), program.extents
+    own = sizes[program.decisions]
+    sizes[program.decisions] = np.maximum(own, (np.add.reduceat(own, firsts) / (10 * counts)).repeat(counts))
     return np.maximum(sizes, floor, out=sizes)
 
 
@@ -77,7 +74,7 @@ class StepSolver:
         # A variable that is far from zero, but that the cost holds closely, is not large.
         np.minimum(scale, np.maximum(self._looseness * math.sqrt(max(abs(point.cost), 1.0)), 1.0), out=scale)
         if len(self._boxed):
-            widths = (point.rows[self._box_rows] * self._box_factors).sum(axis=0)
+            widths = np.add(*(point.rows[self._box_rows] * self._box_factors))
             scale[self._boxed] = np.where(
                 widths > 0, np.minimum(scale[self._boxed], widths), scale[self._boxed]
             )
@@ -110,7 +107,7 @@ class LocalModel:
         """For each cone of the program, how much a typical step changes it, or else how far off it is."""
         sub = self.step_solver.subproblem
         steps = self.scale * (np.arange(sub.size) < len(sub.columns))
-        changes = sub.cones.most(with_data(self.jacobian, np.abs(self.jacobian.data)) @ steps)
+        changes = sub.cones.most(magnitudes(self.jacobian) @ steps)
         sizes = np.abs(self.point.excess)
         sizes[sizes == np.inf] = 0.0
         sizes[sub.cone_ids] = np.maximum(sizes[sub.cone_ids], changes)
