@@ -1,6 +1,5 @@
 """The manual builds, its examples run, it covers all that is public, and it stays short."""
 
-import os
 import re
 import shlex
 import shutil
@@ -166,9 +165,8 @@ def site(tmp_path_factory):
     """Built as `make docs` does, where a warning is an error."""
     pytest.importorskip("mkdocs")
     folder = tmp_path_factory.mktemp("site")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])  # ruff lays out signatures
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
-    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return folder
 

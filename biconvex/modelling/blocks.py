@@ -47,6 +47,7 @@ class Block:
     """Variables, or slices of them such as `x[:, 0]`, that are optimised while the others keep their values.
 
     Attributes:
+        name: for messages, the history and `closing`.
         proximal: the proximal schedule; by default a light term that follows the problem's scale.
         hold: expressions of the model, the very objects, that keep their value in this block
             although it frees variables in them.

@@ -13,9 +13,9 @@ seeds = st.integers(0, 2**32 - 1)
 
 @dataclass(frozen=True)
 class Planted:
-    """A problem, a global `solution` (variable -> value) and its cost. `recipe` says what was drawn.
+    """A problem, a global `solution` (variable -> value) and its cost, the `optimum`.
 
-    The problem's data are parameters, and its variables have no values.
+    `recipe` says what was drawn. The problem's data are parameters, and its variables have no values.
     """
 
     recipe: str

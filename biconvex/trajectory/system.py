@@ -1,5 +1,6 @@
 """The states and controls of a horizon together, and their dynamics as a function of numbers."""
 
+import warnings
 from dataclasses import dataclass, field
 
 import cvxpy as cp
@@ -79,11 +80,21 @@ class System:
         return signal.constraints
 
     def review(self, constraints: list[cp.Constraint]) -> None:
+        """Warn of a problem that leaves the horizon's constraints out, and refuse one at odds with them."""
+        stated = {id(each) for each in constraints}
+        own = {id(each) for state in self.states if state.equation is not None for each in state.constraints}
+        if own and not own & stated:
+            warnings.warn(
+                "The problem has none of its horizon's dynamics. Pass `h.constraints` to `Problem`.",
+                stacklevel=1,
+            )
+        self._refuse_ties(constraints, stated)
+
+    def _refuse_ties(self, constraints: list[cp.Constraint], stated: set[int]) -> None:
         """Refuse an equation that ties a control to a state in all rows, if two of its rows must be equal.
 
         Together they would hold the state still over the first step.
         """
-        stated = {id(each) for each in constraints}
         tied = [each for each in self.controls if id(each.equation) in stated]
         tied = [each for each in tied if 0 not in self.rule_of(each).collocated]
         for constraint in constraints if tied else ():

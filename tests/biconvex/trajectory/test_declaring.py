@@ -211,3 +211,14 @@ def test_the_plot_has_each_name_curve_and_bound():
     assert [set(line.get_ydata()) for line in bottom.lines[:2]] == [{0, 1, 2, 3}, {7}]
     assert bottom.get_xlim() == (0, 4)
     plt.close(figure)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_problem_without_the_dynamics_gets_a_warning():
+    h = bc.Horizon(5, duration=1.0)
+    x, u = h.state(initial=1), h.control()
+    h.ode(x, -cp.multiply(u, x))
+    objective = cp.Minimize(h.integral(x**2 + u**2))
+    assert bc.Problem(objective, h.constraints).solve().value > 0.5
+    with pytest.warns(UserWarning, match="h.constraints"):
+        bc.Problem(objective, [u >= 0]).solve()
