@@ -179,7 +179,8 @@ class _Folding:
         self._offsets, self.places = [each[lower] for each in offsets], (row[lower], column[lower])
         self._counts = np.bincount(kind[lower], minlength=len(model))
         self._bounds, self._folded = np.cumsum(self._counts) - self._counts, self._counts[self._kind] > 0
-        self.targets, self._used, self._terms = np.zeros(0, int), b"", (np.zeros(0, int),) * 4
+        self.targets, self._used = np.zeros(0, int), b""
+        self._terms: tuple[Array, ...] = (self.targets,) * 4
         # Few terms are summed sooner than those of the active rows are picked out.
         self._few = self._counts[self._kind].sum() <= SETTINGS.free_folding
 
