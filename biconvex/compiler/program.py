@@ -209,6 +209,11 @@ class Program:
         return magnitudes(self.A)
 
     @cached_property
+    def has_epigraph_factors(self) -> bool:
+        """Whether a factor is convex or concave, so that solvers see a variable that bounds it."""
+        return any(isinstance(each, Evaluated) and not each.expression.is_affine() for each in self.definitions)
+
+    @cached_property
     def _needs_values(self) -> bool:
         evaluated = any(isinstance(each, Evaluated) for each in self.definitions)
         return evaluated or self.nonlinear_cost is not None or bool(self.nonlinear_rows)

@@ -16,21 +16,27 @@ from biconvex.compiler.program import Point, Program
 
 def hides_violation(program: Program, point: Point, tolerance: float) -> bool:
     """Whether a violation that is within the tolerance is, in effect, not small."""
-    if not point.violation or largest(point.factors) < SETTINGS.long_step:
+    denominators = program.singularities.denominators
+    if not point.violation or not (denominators.shape[0] or largest(point.factors) >= SETTINGS.long_step):
         return False
-    terms, relative = program.term_sizes(np.abs(point.z)), math.sqrt(tolerance)
-    upset = _upset_by_mending(program, point, tolerance) - terms
-    magnified = (upset > np.maximum(tolerance, relative * terms)).any()
-    return bool(magnified) or _is_dwarfed(program, point.rows - upset * program.cones.inward, terms, relative)
+    sizes, relative = np.abs(point.z), math.sqrt(tolerance)
+    mending, bilinear = _mending(program, point, tolerance)
+    terms = program.term_sizes(sizes)
+    # Meeting y ≥ 0 exactly, where it is missed by 1e-7, changes 1e9 y and 1 / (y + 2e-7) by a great deal.
+    upset = (program.term_sizes(sizes + mending) - terms) * bilinear
+    if (upset > np.maximum(tolerance, relative * terms)).any():
+        return True
+    if (abs(denominators) @ mending > relative * (denominators @ point.z)).any():
+        return True
+    return _is_dwarfed(program, point.rows - upset * program.cones.inward, terms, relative)
 
 
-def _upset_by_mending(program: Program, point: Point, tolerance: float) -> Array:
-    """The rows' terms once the constraints without products are met: 1e9 y, if y ≥ 0 is missed by 1e-7."""
+def _mending(program: Program, point: Point, tolerance: float) -> tuple[Array, Array]:
+    """How far each variable must move to meet the constraints without products, and which rows have products."""
     cones, A, variables = program.cones, abs(program.A), marked(program.decisions, program.width)
-    linear = cones.total(A[:, program.products.columns].sum(axis=1)) == 0
-    missed = cones.violation(point.excess) * linear / np.maximum(cones.most(A @ variables), tolerance)
-    sizes, mending = np.abs(point.z), variables * (A.sign().T @ cones.spread(missed))
-    return np.where(cones.spread(linear), program.term_sizes(sizes), program.term_sizes(sizes + mending))
+    bilinear = cones.total(A @ marked(program.products.columns, program.width)) > 0
+    missed = cones.violation(point.excess) * ~bilinear / np.maximum(cones.most(A @ variables), tolerance)
+    return variables * (A.sign().T @ cones.spread(missed)), cones.spread(bilinear)
 
 
 def _is_dwarfed(program: Program, rows: Array, terms: Array, relative: float) -> bool:

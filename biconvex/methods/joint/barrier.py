@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from biconvex.base.arrays import Array, largest, transposed
+from biconvex.base.arrays import Array, largest, magnitudes, transposed
 from biconvex.base.settings import SETTINGS, Relaxation
 from biconvex.compiler.program import Point
 from biconvex.methods.joint.funnel import Progress
@@ -40,6 +40,8 @@ class BarrierSteps(Steps):
         nonconvex = cones.spread(run.space.nonconvex) & (np.arange(cones.bounds[-1]) < cones.equalities)
         self._stated = cones.spread(run.program.relaxable)
         self._elasticity = np.where(nonconvex, relaxation.nonconvex, relaxation.other * self._stated)
+        sub = self.solver.subproblem
+        self._cost_curvature = magnitudes(sub.hessian(sub.adjoints(np.zeros(len(sub.rows)))))
         self.solver.backend.kkt.wipe()
         self.local, self.mu, self.unit = (
             self.solver.at(run.program.lifted_point(run.point.z.copy())),
@@ -53,7 +55,7 @@ class BarrierSteps(Steps):
         """A variable that drifts along a flat direction must not inflate the unit."""
         local, most = self.local, max(self.unit, abs(self.local.point.cost))
         self.sizes = self.interior.cones.spread(self.solver.subproblem.row_sizes(local.point, local.scale))
-        curving = largest(self.solver.curvature * local.scale**2) / 2
+        curving = largest(local.scale * (self._cost_curvature @ local.scale)) / 2
         self.unit = min(max(local.cost_scale, curving, self.mu / SETTINGS.first_barrier), most)
 
     def _centre(self, mu: float) -> None:

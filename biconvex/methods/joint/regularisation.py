@@ -19,8 +19,9 @@ class Regularisation:
 
     def weights(self) -> Iterator[float]:
         """Ever larger weights to try. The last one that is drawn counts as used."""
-        self.weight = self.least
-        yield self.weight
+        self.weight = min(self.least, SETTINGS.most_weight)
+        if self.weight < SETTINGS.most_weight:
+            yield self.weight
         resumed = max(self._last / SETTINGS.weight_decay, SETTINGS.least_weight)
         self.weight = max(
             resumed if self._last else SETTINGS.first_weight, SETTINGS.weight_growth * self.least

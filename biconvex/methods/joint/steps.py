@@ -7,6 +7,7 @@ from biconvex.methods.joint.barrier import BarrierSteps
 from biconvex.methods.joint.funnel import Funnel
 from biconvex.methods.joint.line_search import Steps, line_search
 from biconvex.methods.joint.sqp import SqpSteps
+from biconvex.methods.local_model import StepSolver
 from biconvex.methods.proofs import prove_infeasible
 from biconvex.methods.run import SolverRun, Stop
 from biconvex.methods.stall import Stall
@@ -21,33 +22,31 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
     other fails.
     """
     solver = run.step_solver(run.space.everything)
-    sub, flat = solver.subproblem, solver.curvature == 0
+    sub, is_convex = solver.subproblem, not run.space.nonconvex.any()
     weight = SETTINGS.flat_weight * (sub.is_bilinear and not solver.is_curved)
-    if (
-        solver.backend.kkt is None
-        or not sub.has_hessian
-        or (solver.is_curved and not run.space.nonconvex.any())
-    ):
+    if solver.backend.kkt is None or not sub.has_hessian or (solver.is_curved and is_convex):
         return minimise(run, SqpSteps(run, weight))
-    suits_sqp = (
-        run.now.multipliers is not None
-        or solver.is_curved
-        or not (flat.all() or sub.gradient(run.point)[flat].any())
-    )
-    if suits_sqp and newton_steps(run):
+    if _suits_sqp(run, solver) and newton_steps(run, weight * run.program.has_epigraph_factors):
         return
     try:
         minimise(run, BarrierSteps(run, SETTINGS.relaxations[restart % len(SETTINGS.relaxations)]))
     except Stop as stop:
-        if stop.reason not in (Stopped.STALLED, Stopped.DIVERGED) or not run.feasible(run.best.point):
+        drifted = stop.reason is Stopped.DIVERGED and not run.far_out(run.best.point, SETTINGS.long_step)
+        if not (drifted or stop.reason is Stopped.STALLED) or not (run.feasible(run.best.point) or restart > 1):
             raise
-        if stop.reason is Stopped.DIVERGED and run.far_out(run.best.point, SETTINGS.long_step):
-            raise
-        if run.now.multipliers is None or stop.reason is Stopped.DIVERGED:
+        if drifted or run.now.multipliers is None:
             run.move_to(run.best)
         minimise(run, SqpSteps(run, weight))
     else:
         SqpSteps(run, SETTINGS.first_weight).cross_over()
+
+
+def _suits_sqp(run: SolverRun, solver: StepSolver) -> bool:
+    """Under a barrier, the variable that bounds a convex factor drifts off wherever the other factor is zero."""
+    if run.now.multipliers is not None or solver.is_curved or run.program.has_epigraph_factors:
+        return True
+    flat = solver.curvature == 0
+    return not (flat.all() or solver.subproblem.gradient(run.point)[flat].any())
 
 
 def minimise(run: SolverRun, steps: Steps, restored: Callable[[], bool] | None = None) -> None:
@@ -79,9 +78,9 @@ def _restore(run: SolverRun, steps: Steps) -> None:
     steps.resume(restoration)
 
 
-def newton_steps(run: SolverRun) -> bool:
+def newton_steps(run: SolverRun, weight: float = 0.0) -> bool:
     """SQP steps, for as long as they need no restoration. True if they finished."""
-    steps = SqpSteps(run)
+    steps = SqpSteps(run, weight)
     funnel, stall = (
         Funnel(steps.progress, steps.least_width),
         Stall(steps.patience),
