@@ -32,7 +32,7 @@ class Settings:
     funnel_shrink: float = 0.5  # the share of the way to that step's infeasibility by which it narrows
     switching: float = 1e-4  # a promise above this × infeasibility² must be kept
     armijo: float = 1e-4  # the share of the promise that counts as keeping it
-    backtracks: int = 20  # halvings of a step, before restoration
+    backtracks: int = 10  # halvings of a step, before it is solved again with more weight
     shortest_step: float = 1e-6  # a point that allows no longer step is jammed at the boundary
     noise: float = 1e-10  # smaller changes of the cost or the infeasibility are rounding
     restored: float = 0.3  # the share of the infeasibility at which restoration hands back
@@ -52,6 +52,7 @@ class Settings:
     barrier_power: float = 1.5  # W&B
     barrier_accuracy: float = 10.0  # W&B: the error, over μ, at which μ falls
     indefinite_accuracy: float = 1.0  # the same where the model curves down, and the point may be a saddle
+    tiny_step: float = 1e-4  # a step that changes the cost by less, over μ, only drifts, and μ falls anyway
     last_barrier: float = 1e-18  # below the rounding of the cost
     barrier_damping: float = 0.03  # a slack that nothing else holds stops at its size over this
     restoration_damping: float = 0.1  # with no cost, nothing else keeps the point near
@@ -121,7 +122,6 @@ class Settings:
     # Stalls: the steps without a new record of the error.
     barrier_patience: int = 120  # at one value of μ; packing problems need about 100
     sqp_patience: int = 30  # Gauss-Newton steps converge only linearly
-    newton_backtracks: int = 10  # halvings of an SQP step, before the interior-point path takes over
 
     # A second look.
     restarts: int = 4  # as many as fit in the default 1,000 iterations

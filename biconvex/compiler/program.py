@@ -209,9 +209,12 @@ class Program:
         return magnitudes(self.A)
 
     @cached_property
-    def has_epigraph_factors(self) -> bool:
-        """Whether a factor is convex or concave, so that solvers see a variable that bounds it."""
-        return any(isinstance(each, Evaluated) and not each.expression.is_affine() for each in self.definitions)
+    def has_epigraphs(self) -> bool:
+        """Whether solvers see a factor, or a cost that needs a curved cone, as a variable that bounds it."""
+        factors = (each.expression for each in self.definitions if isinstance(each, Evaluated))
+        return not all(each.is_affine() for each in factors) or bool(
+            self.cones.curved and self.nonlinear_cost is not None
+        )
 
     @cached_property
     def _needs_values(self) -> bool:

@@ -64,7 +64,7 @@ class BarrierSteps(Steps):
         self.mu, s = mu, self.interior.pushed(self.local.point.rows, margins)
         self._move(self.local.point, np.array([s, 0 * s]), mu * self.interior.inverse(s))
 
-    def _move(self, point: Point, slacks: Array, y: Array) -> None:
+    def _move(self, point: Point, slacks: Array, y: Array, solved: bool = False) -> None:
         """Linearise here, and lower μ for as long as its problem counts as solved."""
         self.local, self.slacks, self.y = self.solver.at(point), slacks, y
         self._gradient, self._inverse = (
@@ -73,7 +73,10 @@ class BarrierSteps(Steps):
         )
         is_convex = self.regularisation.weight <= SETTINGS.first_weight
         accuracy = SETTINGS.barrier_accuracy if is_convex else SETTINGS.indefinite_accuracy
-        while self._residuals() <= accuracy * self.mu and self.mu > SETTINGS.last_barrier * self.unit:
+        while (
+            self._residuals() <= accuracy * self.mu or solved
+        ) and self.mu > SETTINGS.last_barrier * self.unit:
+            solved = False
             self.mu *= min(SETTINGS.barrier_shrink, (self.mu / self.unit) ** (SETTINGS.barrier_power - 1))
             if not self.restoring:
                 self._rescale()
@@ -165,7 +168,11 @@ class BarrierSteps(Steps):
         lengths[: scalar.start] = trial.length
         y, central = self.y + lengths * direction.multipliers, self.mu / trial.slacks[0, scalar]
         y[scalar] = y[scalar].clip(central / SETTINGS.multiplier_spread, central * SETTINGS.multiplier_spread)
-        self._move(trial.point, trial.slacks, y)
+        gain = (
+            direction.predicted if self.restoring else (trial.point.cost - self.local.point.cost) / self.unit
+        )
+        change = max(abs(gain) / trial.length, self.progress.infeasibility)
+        self._move(trial.point, trial.slacks, y, change <= SETTINGS.tiny_step * self.mu / self.unit)
         point, tolerance = run.program.point(trial.point.z.copy()), run.options.tolerance
         near = not self.restoring and self.mu <= tolerance * max(abs(point.cost), self.unit)
         error = (

@@ -10,6 +10,7 @@ from biconvex.base.arrays import Array
 from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.methods.joint.funnel import Funnel, Progress
+from biconvex.methods.joint.regularisation import Regularisation
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Steps(ABC):
 
     progress: Progress
     error: float
+    regularisation: Regularisation
     patience: int
     least_width: float
     finished: bool = False
@@ -82,14 +84,20 @@ class Steps(ABC):
     def resume(self, restoration: "Steps") -> None: ...
 
 
-def line_search(steps: Steps, funnel: Funnel, backtracks: int) -> Trial | None:
-    """The first trial that the funnel accepts, if there is one."""
-    if (direction := steps.direction()) is None:
-        return None
-    for count in range(backtracks + 1):
-        length = direction.longest * 0.5**count
-        if length < SETTINGS.shortest_step:
+def line_search(steps: Steps, funnel: Funnel) -> Trial | None:
+    """The first trial that the funnel accepts. A direction that has none is damped, until that is futile."""
+    while (direction := steps.direction()) and direction.longest >= SETTINGS.shortest_step:
+        if trial := _backtrack(steps, funnel, direction):
+            return trial
+        if steps.regularisation.weight >= 1:
             break
+        steps.regularisation.reject()
+    return None
+
+
+def _backtrack(steps: Steps, funnel: Funnel, direction: Direction) -> Trial | None:
+    for count in range(SETTINGS.backtracks + 1):
+        length = direction.longest / 2**count
         trial, predicted = steps.trial(direction, length), length * direction.predicted
         if funnel.accepts(steps.progress, trial.progress, predicted):
             return trial

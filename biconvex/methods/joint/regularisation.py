@@ -32,6 +32,10 @@ class Regularisation:
             self.weight *= SETTINGS.weight_growth
         raise Stop(Stopped.STALLED)
 
+    def reject(self) -> None:
+        """No share of the step was acceptable."""
+        self.least = max(self.weight * SETTINGS.weight_growth**2, SETTINGS.flat_weight)
+
     def review(self, share: float, lacking: float = 0.0) -> None:
         """After this `share` of a step was taken, along which the model was `lacking` curvature."""
         if share < SETTINGS.short_step:

@@ -26,13 +26,17 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
     weight = SETTINGS.flat_weight * (sub.is_bilinear and not solver.is_curved)
     if solver.backend.kkt is None or not sub.has_hessian or (solver.is_curved and is_convex):
         return minimise(run, SqpSteps(run, weight))
-    if _suits_sqp(run, solver) and newton_steps(run, weight * run.program.has_epigraph_factors):
+    if run.program.has_epigraphs and restart % 2 == 0:  # a barrier lets their bounding variables drift
+        return minimise(run, SqpSteps(run, weight))
+    if _suits_sqp(run, solver) and newton_steps(run):
         return
     try:
         minimise(run, BarrierSteps(run, SETTINGS.relaxations[restart % len(SETTINGS.relaxations)]))
     except Stop as stop:
         drifted = stop.reason is Stopped.DIVERGED and not run.far_out(run.best.point, SETTINGS.long_step)
-        if not (drifted or stop.reason is Stopped.STALLED) or not (run.feasible(run.best.point) or restart > 1):
+        if not (drifted or stop.reason is Stopped.STALLED) or not (
+            run.feasible(run.best.point) or restart > 1
+        ):
             raise
         if drifted or run.now.multipliers is None:
             run.move_to(run.best)
@@ -42,8 +46,7 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
 
 
 def _suits_sqp(run: SolverRun, solver: StepSolver) -> bool:
-    """Under a barrier, the variable that bounds a convex factor drifts off wherever the other factor is zero."""
-    if run.now.multipliers is not None or solver.is_curved or run.program.has_epigraph_factors:
+    if run.now.multipliers is not None or solver.is_curved:
         return True
     flat = solver.curvature == 0
     return not (flat.all() or solver.subproblem.gradient(run.point)[flat].any())
@@ -55,7 +58,7 @@ def minimise(run: SolverRun, steps: Steps, restored: Callable[[], bool] | None =
     while not (restored() if restored else steps.finished):
         run.next_iteration()
         problem = steps.problem
-        if trial := line_search(steps, funnel, SETTINGS.backtracks):
+        if trial := line_search(steps, funnel):
             steps.accept(trial)
         elif restored or steps.progress.infeasibility <= SETTINGS.noise or prove_infeasible(run):
             raise Stop(Stopped.STALLED)
@@ -78,16 +81,16 @@ def _restore(run: SolverRun, steps: Steps) -> None:
     steps.resume(restoration)
 
 
-def newton_steps(run: SolverRun, weight: float = 0.0) -> bool:
+def newton_steps(run: SolverRun) -> bool:
     """SQP steps, for as long as they need no restoration. True if they finished."""
-    steps = SqpSteps(run, weight)
+    steps = SqpSteps(run)
     funnel, stall = (
         Funnel(steps.progress, steps.least_width),
         Stall(steps.patience),
     )
     while not steps.finished and not stall.stalled(steps.error):
         run.check_iterations()
-        if not (trial := line_search(steps, funnel, SETTINGS.newton_backtracks)):
+        if not (trial := line_search(steps, funnel)):
             break
         run.next_iteration()
         steps.accept(trial)
