@@ -124,9 +124,9 @@ class Settings:
     sqp_patience: int = 30  # Gauss-Newton steps converge only linearly
 
     # A second look.
-    restarts: int = 4  # as many as fit in the default 1,000 iterations
-    hop: float = 0.1  # how far the first restart moves each factor
-    hop_growth: float = 5.0  # so that the last restart forgets the start
+    restarts: int = 7  # a matrix inequality often needs four, to find a stabilising gain
+    hop: float = 0.2  # how far the first restart moves each factor
+    hop_growth: float = 3.0  # so that the last restarts forget the start
     saddle: float = 1e-5  # milder negative curvature is the error in the multipliers
     inverse_iterations: int = 20  # any direction that curves down will do
     escape: float = 0.5  # the step along it

@@ -22,21 +22,20 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
     other fails.
     """
     solver = run.step_solver(run.space.everything)
-    sub, is_convex = solver.subproblem, not run.space.nonconvex.any()
+    sub = solver.subproblem
     weight = SETTINGS.flat_weight * (sub.is_bilinear and not solver.is_curved)
-    if solver.backend.kkt is None or not sub.has_hessian or (solver.is_curved and is_convex):
-        return minimise(run, SqpSteps(run, weight))
-    if run.program.has_epigraphs and restart % 2 == 0:  # a barrier lets their bounding variables drift
+    if solver.backend.kkt is None or not sub.has_hessian or _needs_no_barrier(run, solver, restart):
         return minimise(run, SqpSteps(run, weight))
     if _suits_sqp(run, solver) and newton_steps(run):
         return
     try:
-        minimise(run, BarrierSteps(run, SETTINGS.relaxations[restart % len(SETTINGS.relaxations)]))
+        minimise(run, BarrierSteps(run, SETTINGS.relaxations[(restart + 1) // 2 % len(SETTINGS.relaxations)]))
     except Stop as stop:
-        drifted = stop.reason is Stopped.DIVERGED and not run.far_out(run.best.point, SETTINGS.long_step)
-        if not (drifted or stop.reason is Stopped.STALLED) or not (
-            run.feasible(run.best.point) or restart > 1
-        ):
+        plunged = run.point.cost < -SETTINGS.long_step * max(abs(run.best.point.cost), 1.0)
+        drifted = stop.reason is Stopped.DIVERGED and not (
+            plunged or run.far_out(run.best.point, SETTINGS.long_step)
+        )
+        if not ((drifted or stop.reason is Stopped.STALLED) and run.feasible(run.best.point)):
             raise
         if drifted or run.now.multipliers is None:
             run.move_to(run.best)
@@ -45,11 +44,16 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
         SqpSteps(run, SETTINGS.first_weight).cross_over()
 
 
+def _needs_no_barrier(run: SolverRun, solver: StepSolver, restart: int) -> bool:
+    """Restarts take turns. A barrier goes second where it would let the variable of an epigraph drift."""
+    least_squares = solver.is_curved and not run.space.nonconvex.any()
+    return least_squares or (restart % 2 == 0 and (restart > 0 or run.program.has_epigraphs))
+
+
 def _suits_sqp(run: SolverRun, solver: StepSolver) -> bool:
-    if run.now.multipliers is not None or solver.is_curved:
-        return True
     flat = solver.curvature == 0
-    return not (flat.all() or solver.subproblem.gradient(run.point)[flat].any())
+    has_flat_slope = flat.all() or solver.subproblem.gradient(run.point)[flat].any()
+    return run.now.multipliers is not None or solver.is_curved or not has_flat_slope
 
 
 def minimise(run: SolverRun, steps: Steps, restored: Callable[[], bool] | None = None) -> None:
