@@ -129,7 +129,7 @@ class Settings:
     hop_growth: float = 3.0  # so that the last restarts forget the start
     saddle: float = 1e-5  # milder negative curvature is the error in the multipliers
     inverse_iterations: int = 20  # any direction that curves down will do
-    escape: float = 0.5  # the step along it
+    escapes: tuple[float, ...] = (0.5, 0.05, 0.005)  # steps along it, of which the best is taken
     distinct: float = 1e-5  # costs that differ by less belong to one optimum
 
     # Block steps.

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from biconvex.base.arrays import Array, dense, direct, flat, joined, largest, magnitudes, marked
 from biconvex.base.cones import Cones
 from biconvex.base.errors import OptionError
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler import definitions
 from biconvex.compiler.coordinates import Coordinates, Domain
 from biconvex.compiler.definitions import Bilinear, Definition, Evaluated, Linear, Singularities
@@ -207,6 +208,21 @@ class Program:
     @cached_property
     def _magnitudes(self) -> sp.csr_array:
         return magnitudes(self.A)
+
+    @cached_property
+    def small_size(self) -> float:
+        """The variables' size by the constants, if that is small; zero if it is not, or is unknown."""
+        if self.data:
+            return 0.0
+        linear = abs(self.A[:, 1:]).sum(axis=1)
+        constants, curvature = np.abs(self.A[:, [0]].toarray().ravel()), self.P.diagonal()
+        sizes = [
+            constants[linear > 0] / linear[linear > 0],
+            np.abs(self.q[curvature > 0]) / curvature[curvature > 0],
+        ]
+        sizes += [abs(each[:, [0]]).data for each in (self.products.factors, self.substituted.matrix)]
+        size = largest(joined(sizes, float))
+        return size if size * SETTINGS.long_step <= 1 else 0.0
 
     @cached_property
     def has_epigraphs(self) -> bool:

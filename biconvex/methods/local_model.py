@@ -1,13 +1,14 @@
 """A subproblem with its solver, and the numbers that it has at a point."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, largest, magnitudes, marked, with_data
+from biconvex.base.arrays import Array, largest, magnitudes, marked, row_numbers, with_data
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point, Program
 from biconvex.compiler.subproblem import Subproblem
 from biconvex.methods.penalty import Penalty
@@ -18,11 +19,14 @@ from biconvex.solvers.interface import ConeProgram
 def typical_sizes(program: Program, z: Array) -> Array:
     """The size by which a change in each entry is judged: its own, a tenth of its variable's mean, or 1.
 
-    The `scale` that a horizon gave a state or a control takes the place of the 1.
+    The `scale` that a horizon gave a state or a control takes the place of the 1. So does the size of
+    the data, if that and all the variables are small.
     """
     sizes, (firsts, counts, floor) = np.abs(z), program.extents
     own = sizes[program.decisions]
     sizes[program.decisions] = np.maximum(own, (np.add.reduceat(own, firsts) / (10 * counts)).repeat(counts))
+    if program.small_size:
+        floor = floor * min(max(program.small_size, largest(own)), 1.0)
     return np.maximum(sizes, floor, out=sizes)
 
 
@@ -90,6 +94,17 @@ class LocalModel:
     gradient: Array
     jacobian: sp.csr_array
     scale: Array
+
+    def within_reach(self) -> "LocalModel":
+        """The same with a typical step that can meet the constraints, if the point is very far from them."""
+        if largest(self.point.rows) < SETTINGS.long_step:
+            return self
+        cones, J = self.step_solver.subproblem.cones, magnitudes(self.jacobian)
+        slopes = np.maximum(cones.most(J.sum(axis=1)), SETTINGS.noise)
+        distances = cones.spread(cones.violation(cones.excess(self.point.rows)) / slopes)
+        scale = self.scale.copy()
+        np.maximum.at(scale, J.indices, distances[row_numbers(J)] / SETTINGS.long_step)
+        return replace(self, scale=scale)
 
     @cached_property
     def cost_scale(self) -> float:

@@ -32,7 +32,7 @@ def hides_violation(program: Program, point: Point, tolerance: float) -> bool:
 
 
 def _mending(program: Program, point: Point, tolerance: float) -> tuple[Array, Array]:
-    """How far each variable must move to meet the constraints without products, and which rows have products."""
+    """How far each variable must move to meet the rows without products, and which rows have some."""
     cones, A, variables = program.cones, abs(program.A), marked(program.decisions, program.width)
     bilinear = cones.total(A @ marked(program.products.columns, program.width)) > 0
     missed = cones.violation(point.excess) * ~bilinear / np.maximum(cones.most(A @ variables), tolerance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from biconvex.base.arrays import largest
+from biconvex.base.arrays import largest, magnitudes
 from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.methods.run import Iterate, SolverRun
@@ -18,7 +18,8 @@ def past_saddle(run: SolverRun, iterate: Iterate, rng: np.random.Generator) -> P
         return None
     local, interior = solver.at(iterate.point), Interior(sub.cones)
     H, sizes = sub.hessian(sub.adjoints(y)), local.cone_sizes
-    unit = max(local.cost_scale, largest(H.diagonal() * local.scale**2))
+    factors = solver.regularised * local.scale
+    unit = max(largest(factors * (magnitudes(H) @ factors)), SETTINGS.saddle * local.cost_scale)
     # A constraint that holds with no slack and no multiplier counts as one that does not bind.
     slacks = interior.pushed(iterate.point.rows, SETTINGS.saddle * sizes)
     N = interior.scaling(slacks, interior.pushed(y, SETTINGS.saddle**2 * unit / sizes))
@@ -29,9 +30,14 @@ def past_saddle(run: SolverRun, iterate: Iterate, rng: np.random.Generator) -> P
             run.check_time()
             weight *= SETTINGS.weight_growth
         d = system.least_curved(rng) if weight > SETTINGS.saddle else 0 * local.scale
-    if not d @ (H @ d) < -SETTINGS.saddle * unit:
+    if not d @ (H @ d) < -SETTINGS.saddle:
         return None
     d /= largest(d * solver.regularised / local.scale)
+
+    def lagrangian(point: Point) -> float:
+        return point.cost - float(y @ point.rows)
+
     return min(
-        (sub.moved(iterate.point, d, side * SETTINGS.escape) for side in (1, -1)), key=lambda p: p.cost
+        (sub.moved(iterate.point, d, side * length) for length in SETTINGS.escapes for side in (1, -1)),
+        key=lagrangian,
     )

@@ -33,6 +33,7 @@ class SqpSteps(Steps):
         space, elastic = (run.space, None) if penalty is None else (run.space.costless, run.program.relaxable)
         self.solver = space.step_solver(space.everything, run.options.solver, elastic)
         self.local = self.solver.at(run.point if penalty is None else space.program.point(run.point.z.copy()))
+        self.local = self.local.within_reach()
         self.sizes, self.unit = self.local.cone_sizes, self.local.cost_scale
         self._weights = 1 / self.sizes if elastic is None else ~elastic / self.sizes
         if penalty is not None:
