@@ -1,6 +1,6 @@
 """`biconvex` beside DBCP on general problems with known optima.
 
-We solve all thirty. DBCP, whose settings take most of the time, gets the first ten unless the run is full.
+We solve all thirty. DBCP, whose settings take most of the time, gets eight unless the run is full.
 """
 
 import time
@@ -47,6 +47,8 @@ def _cases(one_start: list, many_starts: list) -> dict[str, Case]:
 
 KNOWN = _cases(known_problems.ONE_START, known_problems.MANY_STARTS)
 CASES = KNOWN | _cases(theory_problems.ANY_START, theory_problems.MANY_STARTS)
+# On the two that are left out, DBCP's settings take longest.
+COMPARED = KNOWN.keys() - {"haverly_2", "nonnegative_factors"}
 
 
 def error_at_values(objective: cp.Minimize, constraints: list, optimum: float) -> float:
@@ -119,10 +121,11 @@ def run(selection: Selection, out: Path) -> str:
     for name in selection.problems(CASES, KNOWN if selection.quick else None):
         progress(name)
         case = CASES[name]
-        us = _median([ours(case) for _ in range(selection.repeats)])
+        # Many starts are an average already.
+        us = _median([ours(case) for _ in range(selection.repeats if case.starts == 1 else 1)])
         row = [name, case.starts, f"{_verdict(us)}, {us.note}", figure(1e3 * us.seconds)]
         own += us.found
-        if not (selection.full or selection.only or name in KNOWN):
+        if not (selection.full or selection.only or name in COMPARED):
             rows.append([*row, "", "", "", ""])
             continue
         default, best = best_of_theirs(case, selection.repeats)
