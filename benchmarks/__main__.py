@@ -1,7 +1,7 @@
 """Run the benchmarks, print their tables, and save tables and figures.
 
-python -m benchmarks                        the solver's own parts, in about half an hour
-python -m benchmarks replanning batch       parts by name; `all` runs every part
+python -m benchmarks                        every part, in about half an hour
+python -m benchmarks replanning batch       parts by name
 python -m benchmarks comparison --quick     one motion of each kind, and only the fast methods
 python -m benchmarks general --only 'haverly*'
 """
@@ -16,7 +16,10 @@ from pathlib import Path
 
 SOLVER_PARTS = ("comparison", "convergence", "horizon", "general", "large")
 # Programs of their own, which print Markdown. Some use both cores, or the simulator.
-PROGRAMS = ("replanning", "batch", "tracking", "push")
+PROGRAMS = (
+    *("minlplib", "cones", "loops", "refinement", "closed_loop", "replanning"),
+    *("timing", "footsteps", "batch", "tracking", "feasibility", "push"),
+)
 
 
 def parse(arguments: list[str] | None) -> argparse.Namespace:
@@ -26,6 +29,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--quick", action="store_true", help="a subset of the problems and the methods")
+    parser.add_argument("--full", action="store_true", help="every motion, horizon and general problem")
     parser.add_argument("--only", nargs="+", metavar="PATTERN", help="problems by name, such as 'trot_*'")
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help="such as auto bcd ipopt fatrop")
     parser.add_argument("--repeats", type=int, default=3, help="runs of which a time is the median (3)")
@@ -35,7 +39,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         parser.error(f"no part is called {min(unknown)!r}; choose from {', '.join(parts)}, all")
     if options.repeats < 1:
         parser.error("--repeats must be at least 1")
-    options.parts = parts if "all" in options.parts else options.parts or SOLVER_PARTS
+    options.parts = parts if "all" in options.parts or not options.parts else options.parts
     return options
 
 
@@ -47,7 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
     from benchmarks.selection import Selection
 
     options.out.mkdir(parents=True, exist_ok=True)
-    selection = Selection(options.quick, options.only, options.methods, options.repeats)
+    selection = Selection(options.quick, options.only, options.methods, options.repeats, options.full)
     print(machine(), end="\n\n", flush=True)
     for part in options.parts:
         began, module = time.perf_counter(), f"benchmarks.{part}"

@@ -1,8 +1,9 @@
 """MINLPLib's nonconvex quadratic instances against IPOPT, with a performance profile.
 
-The instances are other people's data and are not part of the project. This runs the script that comes with them,
-in a folder beside the checkout, and is skipped where that is absent. Both solvers get the same seeded start and
-15 s, and the script judges each point with no code of either. A time is CPU time, building included.
+The instances are other people's data and are not part of the project. This runs the script that comes with
+them, in a folder beside the checkout, and is skipped where that is absent. Both solvers get the same seeded
+start and 15 s, and the script judges each point with no code of either. A time is CPU time, building
+included.
 """
 
 import argparse
@@ -56,9 +57,14 @@ def draw_profile(runs: dict[str, dict], path: Path) -> None:
     import matplotlib.pyplot as plt
 
     _, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
-    for ax, (key, title) in zip(axes, (("stationary", "Stationary"), ("best", "Best known value")), strict=True):
+    for ax, (key, title) in zip(
+        axes, (("stationary", "Stationary"), ("best", "Best known value")), strict=True
+    ):
         times = np.array(
-            [[r["seconds"] + SHIFT if r[key] else np.inf for r in run["rows"].values()] for run in runs.values()]
+            [
+                [r["seconds"] + SHIFT if r[key] else np.inf for r in run["rows"].values()]
+                for run in runs.values()
+            ]
         )
         factors = np.geomspace(1, 30, 200)
         for name, own in zip(runs, times, strict=True):

@@ -120,6 +120,7 @@ class Settings:
     most_boost: float = 1e6  # of a rotated cone's sides: more would lose the digits that it is to save
 
     # Stalls: the steps without a new record of the error.
+    record: float = 0.1  # the share by which a record must beat the last
     barrier_patience: int = 120  # at one value of μ; packing problems need about 100
     sqp_patience: int = 30  # Gauss-Newton steps converge only linearly
 
@@ -189,9 +190,16 @@ class Settings:
 
     # Starts.
     completion_steps: int = 8  # Gauss-Newton steps; the method itself does the rest
+    search_iterations: int = 100  # for a feasible point near one that ran away
     anchor: float = 1e-8  # the weight that picks one of many points of least violation
 
+    # Scales.
+    size_share: float = 0.1  # of its variable's mean: the least size of an entry that passes through zero
+    curvature_share: float = 1e-6  # of the curvature: the least scale of a cost that has no slope
+    proximal_share: float = 1e-8  # of a heavy proximal term: less of the cost is lost in rounding
+
     # Statuses.
+    aim: float = 0.5  # of the feasibility tolerance, since the user's expressions round differently
     rounding: float = 1e-14  # of a variable, which a stiff cost turns into a slope
     long_step: float = 1e3  # how far an entry is followed if neither cost nor constraint bounds it
     horizon: float = 1e10  # a variable this many times larger than the data is on its way to infinity

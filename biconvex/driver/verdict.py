@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from biconvex.base.arrays import flat
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Program
 from biconvex.compiler.tape import Tape, violations
 from biconvex.methods.attempt import Termination
@@ -73,7 +74,7 @@ def best(results: Sequence[Result], sense: float) -> int:
     def rank(result: Result) -> tuple[int, float]:
         if result.status is Status.INFEASIBLE:
             return 2 if result.proved else 3, result.violation
-        doubt = 0.0 if result.status is Status.CONVERGED else 1e-5 * max(1.0, abs(result.value))
+        doubt = 0.0 if result.status is Status.CONVERGED else SETTINGS.distinct * max(1.0, abs(result.value))
         return (0, -result.proved) if result.status is Status.UNBOUNDED else (1, sense * result.value + doubt)
 
     return min(range(len(results)), key=lambda index: rank(results[index]))

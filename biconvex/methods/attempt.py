@@ -112,7 +112,7 @@ def _inquire(run: SolverRun, reason: Stopped) -> tuple[bool, str | None]:
 
 def _find_feasible(run: SolverRun) -> None:
     """Ignore the cost, and look for a feasible point near the current one: in each block, then in all."""
-    space, options = run.space.costless, replace(run.options, max_iterations=100)
+    space, options = run.space.costless, replace(run.options, max_iterations=SETTINGS.search_iterations)
     start = replace(run.start, z=run.point.z, multipliers=None)
     steps: list[Callable[[SolverRun], object]] = [
         lambda search, scope=scope: BlockStep(search, scope).attempt(0) for scope in space.plain

@@ -1,7 +1,5 @@
 """The default method: sweeps for as long as they pay, then joint steps, then a second look."""
 
-import numpy as np
-
 from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.methods.alternation.sweeps import opening_sweeps
@@ -17,11 +15,10 @@ def auto(run: SolverRun) -> None:
     """Ends at the cheapest stationary point that it finds, or raises `Stop` if it finds none."""
     if opening_sweeps(run):
         return
-    rng = np.random.default_rng(run.start.seed)
-    found = _first_solution(run, rng)
+    found = _first_solution(run)
     try:
         for _ in range(SETTINGS.restarts):
-            if (point := past_saddle(run, found, rng)) is None:
+            if (point := past_saddle(run, found)) is None:
                 break
             run.move_to(Iterate(point))
             joint_steps(run)
@@ -34,7 +31,7 @@ def auto(run: SolverRun) -> None:
     run.now = found
 
 
-def _first_solution(run: SolverRun, rng: np.random.Generator) -> Iterate:
+def _first_solution(run: SolverRun) -> Iterate:
     """A run that stalls starts again, ever further from where it was, as in basin hopping.
 
     Wales and Doye, J. Phys. Chem. A 101 (1997).
@@ -49,11 +46,11 @@ def _first_solution(run: SolverRun, rng: np.random.Generator) -> Iterate:
             if stop.reason is not Stopped.STALLED or last or prove_infeasible(run):
                 raise
         base = run.best.point if run.feasible(run.best.point) else start
-        run.move_to(Iterate(_hop(run, base, SETTINGS.hop * SETTINGS.hop_growth**restart, rng)))
+        run.move_to(Iterate(_hop(run, base, SETTINGS.hop * SETTINGS.hop_growth**restart)))
         restart += 1
 
 
-def _hop(run: SolverRun, point: Point, distance: float, rng: np.random.Generator) -> Point:
+def _hop(run: SolverRun, point: Point, distance: float) -> Point:
     z, columns = point.z.copy(), run.space.everything.regularised
-    z[columns] += distance * typical_sizes(run.program, z)[columns] * rng.standard_normal(columns.sum())
+    z[columns] += distance * typical_sizes(run.program, z)[columns] * run.rng.standard_normal(columns.sum())
     return run.program.point(z)

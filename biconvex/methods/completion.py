@@ -55,7 +55,7 @@ def find_feasible(run: SolverRun) -> None:
         replace(run.options, max_iterations=None),
         start,
         run.deadline,
-        lambda _: search.feasible(search.point, 0.5),
+        lambda _: search.feasible(search.point, SETTINGS.aim),
     )
     with suppress(Stop):
         joint_steps(search)

@@ -24,7 +24,9 @@ def typical_sizes(program: Program, z: Array) -> Array:
     """
     sizes, (firsts, counts, floor) = np.abs(z), program.extents
     own = sizes[program.decisions]
-    sizes[program.decisions] = np.maximum(own, (np.add.reduceat(own, firsts) / (10 * counts)).repeat(counts))
+    sizes[program.decisions] = np.maximum(
+        own, (np.add.reduceat(own, firsts) * (SETTINGS.size_share / counts)).repeat(counts)
+    )
     if program.small_size:
         floor = floor * min(max(program.small_size, largest(own)), 1.0)
     return np.maximum(sizes, floor, out=sizes)
@@ -109,7 +111,7 @@ class LocalModel:
     @cached_property
     def cost_scale(self) -> float:
         """The typical change of the cost over a typical step."""
-        curving = 1e-6 * largest(self.step_solver.curvature * self.scale**2)
+        curving = SETTINGS.curvature_share * largest(self.step_solver.curvature * self.scale**2)
         return max(largest(self.gradient * self.scale), curving) or 1.0
 
     @cached_property
@@ -150,5 +152,5 @@ class LocalModel:
             q = np.concatenate([q[:count], penalty.y[sub.elastic]])
             scale = np.concatenate([scale[:count], self.cone_sizes[sub.elastic]])
         # Under a very heavy proximal term the cost itself is no longer what the solver must resolve.
-        cost_scale = max(self.cost_scale, 1e-8 * largest(proximal * scale**2))
+        cost_scale = max(self.cost_scale, SETTINGS.proximal_share * largest(proximal * scale**2))
         return ConeProgram(P, q, self.jacobian, self.point.rows[sub.rows], sub.cones, scale, cost_scale)

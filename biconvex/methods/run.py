@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -89,12 +89,16 @@ class SolverRun:
     def point(self) -> Point:
         return self.now.point
 
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.start.seed)
+
     def feasible(self, point: Point, share: float = 1.0) -> bool:
         tolerance = self.options.feasibility_tolerance
         return point.violation <= share * tolerance and not self._hides_violation(point)
 
     def converged(self, iterate: Iterate) -> bool:
-        return self.feasible(iterate.point, 0.5) and iterate.stationarity <= self.options.tolerance
+        return self.feasible(iterate.point, SETTINGS.aim) and iterate.stationarity <= self.options.tolerance
 
     def far_out(self, point: Point, horizon: float = SETTINGS.horizon) -> bool:
         size = largest(point.z[self.program.decisions])

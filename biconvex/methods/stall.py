@@ -2,6 +2,8 @@
 
 import math
 
+from biconvex.base.settings import SETTINGS
+
 
 class Stall:
     """A method has stalled when its error has set no new record for `patience` iterations.
@@ -9,7 +11,7 @@ class Stall:
     A record must beat the last one by the share `gain`. The error is whatever the method drives to zero.
     """
 
-    def __init__(self, patience: int, gain: float = 0.1) -> None:
+    def __init__(self, patience: int, gain: float = SETTINGS.record) -> None:
         self._patience, self._gain = patience, gain
         self._record, self.idle = math.inf, 0
 

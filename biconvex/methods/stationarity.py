@@ -58,6 +58,8 @@ def _distant_gain(local: LocalModel, multipliers: Array, slope: Array, tolerance
     H = sub.hessian(sub.adjoints(multipliers))
     sub.add_factorisations(H, local.point)
     unbalanced &= np.abs(slope) > tolerance * (with_data(H, np.abs(H.data)) @ local.scale)
+    if not unbalanced.any():
+        return 0.0
     row, falling = row_numbers(J), J.data * slope[J.indices] > 0
     blocks = unbalanced[J.indices] & falling & (row >= sub.cones.equalities) & (row < sub.cones.scalars)
     blocks &= np.diff(J.indptr)[row] == 1  # other entries could make way in a longer row

@@ -21,7 +21,12 @@ KEPT: dict[str, Callable[..., Backend]] = {"PIQP": Piqp, "OSQP": Osqp, "CLARABEL
 
 @dataclass(frozen=True, init=False)
 class Solver:
-    """A solver for the convex steps, with settings in its own terms: `Solver("OSQP", eps_abs=1e-7)`."""
+    """A solver for the convex steps, with settings in its own terms: `Solver("OSQP", eps_abs=1e-7)`.
+
+    Attributes:
+        name: that of an installed CVXPY solver, in capitals.
+        settings: the pairs of a key and a value.
+    """
 
     name: str
     settings: tuple[tuple[str, Any], ...]

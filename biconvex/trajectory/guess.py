@@ -1,6 +1,5 @@
 """The start for what the user gave no guess for: a line between the ends, or the dynamics rolled out."""
 
-import warnings
 from contextlib import suppress
 
 import cvxpy as cp
@@ -76,7 +75,7 @@ def _rolled_out(system: System, states: list[Signal]) -> Values:
     size = max(1.0, *sizes, *(largest(each.scale) for each in states if each.scale is not None))
     roll = _by_steps if any(each.discrete for each in states) else _by_integration
     # The variables are lent views of `path`, so what is written to it shows in the rates.
-    with assigned(apart(path, states)), warnings.catch_warnings(action="ignore"), suppress(ArithmeticError):
+    with assigned(apart(path, states)), np.errstate(all="ignore"), suppress(ArithmeticError):
         roll(system, states, path, free, (lower, upper), RUNAWAY * size)
         return apart(np.clip(path, lower, upper), states)
     return {}

@@ -54,7 +54,7 @@ def _converge(run: SolverRun, method: "Admm") -> None:
     certify_at, polish_at = SETTINGS.certify_at * run.options.tolerance, SETTINGS.polish_at
     while True:
         method.iterate()
-        if run.feasible(run.point, 0.5) and method.change <= certify_at:
+        if run.feasible(run.point, SETTINGS.aim) and method.change <= certify_at:
             run.move_to(certify(run, run.now))
             if run.now.stationarity <= run.options.tolerance:
                 return

@@ -42,7 +42,7 @@ def bcd(run: SolverRun) -> None:
             met = float(np.sum(np.abs(watched - previous) ** 2)) <= space.stop.tolerance
         if closed := met and bool(closing):
             _sweep(run, closing, sweep + 1)
-        if run.feasible(run.point) and (space.plain is space.blocks or run.feasible(run.point, 0.5)):
+        if run.feasible(run.point) and (space.plain is space.blocks or run.feasible(run.point, SETTINGS.aim)):
             if met:
                 return
             stall.reset()

@@ -176,7 +176,9 @@ class BarrierSteps(Steps):
         point, tolerance = run.program.point(trial.point.z.copy()), run.options.tolerance
         near = not self.restoring and self.mu <= tolerance * max(abs(point.cost), self.unit)
         error = (
-            measure(self.solver.at(point), y, tolerance) if near and run.feasible(point, 0.5) else math.inf
+            measure(self.solver.at(point), y, tolerance)
+            if near and run.feasible(point, SETTINGS.aim)
+            else math.inf
         )
         run.record(
             JOINT, Iterate(point, y if near else None, error, self.regularisation.weight <= SETTINGS.saddle)

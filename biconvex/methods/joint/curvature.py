@@ -1,7 +1,5 @@
 """Leaving a saddle along a direction of negative curvature (Moré and Sorensen, Math. Program. 16, 1979)."""
 
-import numpy as np
-
 from biconvex.base.arrays import largest, magnitudes
 from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
@@ -10,7 +8,7 @@ from biconvex.solvers.interior import Interior
 from biconvex.solvers.newton_system import NewtonSystem
 
 
-def past_saddle(run: SolverRun, iterate: Iterate, rng: np.random.Generator) -> Point | None:
+def past_saddle(run: SolverRun, iterate: Iterate) -> Point | None:
     """A point downhill of a stationary one, if the Lagrangian curves down along the constraints that bind."""
     solver, y = run.space.step_solver(run.space.everything, None), iterate.multipliers
     sub = solver.subproblem
@@ -29,7 +27,7 @@ def past_saddle(run: SolverRun, iterate: Iterate, rng: np.random.Generator) -> P
         while not system.factorise(weight) and weight < SETTINGS.most_weight:
             run.check_time()
             weight *= SETTINGS.weight_growth
-        d = system.least_curved(rng) if weight > SETTINGS.saddle else 0 * local.scale
+        d = system.least_curved(run.rng) if weight > SETTINGS.saddle else 0 * local.scale
     if not d @ (H @ d) < -SETTINGS.saddle:
         return None
     d /= largest(d * solver.regularised / local.scale)
