@@ -62,7 +62,11 @@ class KKT:
         self._in_E = ranges(A.indptr[self._explicit], lengths[self._explicit])
         self._in_P = np.flatnonzero(row_numbers(P) >= P.indices)
         self.diagonal = np.flatnonzero(row_numbers(P) == P.indices)
-        self._folding = _Folding(template, explicit)
+        large = (_folded_terms(template) > SETTINGS.free_folding) & (template.cones.dim > 1)
+        self._foldings: list[_Folding | _DenseFolding] = [
+            _Folding(template, explicit | template.cones.spread(large)),
+            *(_DenseFolding(template, int(cone)) for cone in np.flatnonzero(large)),
+        ]
 
         size = n + len(self._explicit)
         every = np.arange(size)
@@ -70,11 +74,13 @@ class KKT:
             (every, every),
             (row_numbers(P)[self._in_P], P.indices[self._in_P]),
             (np.repeat(every[n:], lengths[self._explicit]), A.indices[self._in_E]),
-            self._folding.places,
+            *(each.places for each in self._foldings),
         ]
         lower, places = pattern(joined([i for i, _ in parts]), joined([j for _, j in parts]), (size, size))
         edges = np.cumsum([len(i) for i, _ in parts[:-1]])
-        self._at_diagonal, self._at_P, self._at_E, self._folding.targets = np.split(places, edges)
+        self._at_diagonal, self._at_P, self._at_E, *folded = np.split(places, edges)
+        for each, targets in zip(self._foldings, folded, strict=True):
+            each.targets = targets
         self._matrix = sp.csc_matrix((lower.data, lower.indices, lower.indptr), shape=lower.shape)
         self._factors = qdldl.Solver(self._identity(), upper=True)
         self._loaded, self._A, self._At, self._yield = np.zeros(lower.nnz), A, transposed(A), np.zeros(0)
@@ -118,7 +124,8 @@ class KKT:
         data[:] = self._loaded
         self._yield = 1 / np.maximum(weights[self._explicit], 1e-100)
         data[self._at_diagonal[self._n :]] = -self._yield
-        self._folding.add(data, weights, self._A.data)
+        for each in self._foldings:
+            each.add(data, weights, self._A.data)
         self._factors.update(self._matrix, upper=True)
 
     def solve(self, residual: Array, drift: Array, W: BlockDiagonal) -> tuple[Array, Array, Array]:
@@ -147,6 +154,25 @@ def _explicit(template: ConeProgram) -> Array:
 def _folded_terms(template: ConeProgram) -> Array:
     """For each cone, in how many pairs the entries of its rows meet."""
     return template.cones.total(np.diff(template.A.indptr) * ~_explicit(template)).astype(float) ** 2
+
+
+class _DenseFolding:
+    """As `_Folding`, for one large cone, by dense products over the columns that it has."""
+
+    def __init__(self, template: ConeProgram, cone: int) -> None:
+        A, cones = template.A, template.cones
+        bounds, dim = A.indptr[cones.bounds[cone] : cones.bounds[cone + 1] + 1], cones.dim[cone]
+        first = cones.dim[:cone] @ cones.dim[:cone]
+        self._in_A, self._in_W = slice(bounds[0], bounds[-1]), slice(first, first + dim**2)
+        columns, local = np.unique(A.indices[self._in_A], return_inverse=True)
+        self._G, self._in_G = np.zeros((dim, len(columns))), (np.arange(dim).repeat(np.diff(bounds)), local)
+        self._lower = np.tril_indices(len(columns))
+        self.places, self.targets = (columns[self._lower[0]], columns[self._lower[1]]), np.zeros(0, int)
+
+    def add(self, data: Array, weights: Array, values: Array) -> None:
+        G = self._G
+        G[self._in_G] = values[self._in_A]
+        data[self.targets] += (G.T @ weights[self._in_W].reshape(len(G), -1) @ G)[self._lower]
 
 
 class _Folding:

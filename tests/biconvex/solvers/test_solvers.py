@@ -22,6 +22,7 @@ from biconvex.solvers.active_set import CREEPING, ActiveSet
 from biconvex.solvers.automatic import Automatic
 from biconvex.solvers.choice import backend
 from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
+from biconvex.solvers.kkt import KKT, BlockDiagonal
 
 
 @pytest.mark.parametrize("solver", ["PIQP", "osqp", "CLARABEL", "SCS", "HIGHS"])
@@ -177,3 +178,23 @@ def test_a_newton_step_that_frees_one_bound_at_a_time_is_finished_from_inside():
     assert ActiveSet(convex).solve(convex, request, 25) is CREEPING
     parabola = np.maximum(1 - np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)) / 60, 0) ** 2 - 1
     assert Automatic(convex).solve(convex, request).step == pytest.approx(parabola, abs=1e-7)
+
+
+def test_the_newton_system_with_small_and_large_cones_agrees_with_a_dense_solve():
+    random, dims = np.random.default_rng(0), np.array([1, 1, 1, 3, 3, 40, 40])
+    cones = Cones(np.array([Kind.ZERO, Kind.NONNEG, Kind.NONNEG] + 4 * [Kind.SOC]), dims, np.zeros(7))
+    A = sp.random_array((dims.sum(), 30), density=0.25, format="csr", rng=random)
+    P, residual, drift = (
+        sp.eye_array(30, format="csr"),
+        random.normal(size=30),
+        random.normal(size=dims.sum()),
+    )
+    roots = [random.normal(size=(2, dim, dim)) for dim in (3, 40)]
+    W = BlockDiagonal(cones, random.uniform(1, 2, 3), [root @ root.mT for root in roots])
+    kkt = KKT(ConeProgram(P, residual, A, drift, cones, np.ones(30), 1.0))
+    kkt.load(P, A, np.zeros(30))
+    kkt.factor(W.entries)
+    whole = sp.block_diag([np.diag(W.scalar), *W.blocks[0], *W.blocks[1]])
+    expected = np.linalg.solve((P + A.T @ whole @ A).toarray(), -residual - A.T @ drift)
+    assert len(kkt._foldings) == 3
+    assert kkt.solve(residual, drift, W)[0] == pytest.approx(expected)
