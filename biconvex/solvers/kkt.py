@@ -45,9 +45,12 @@ class BlockDiagonal:
         return BlockDiagonal(self.cones, self.scalar + diagonal[: len(self.scalar)], blocks)
 
     def inverse(self) -> "BlockDiagonal":
-        return BlockDiagonal(
-            self.cones, 1 / self.scalar, [np.linalg.pinv(block, 0.0, hermitian=True) for block in self.blocks]
-        )
+        """A group that is not finite gives NaN, which shows as a breakdown of the factorisation."""
+        blocks = [
+            np.linalg.pinv(block, 0.0, hermitian=True) if np.isfinite(block).all() else np.nan * block
+            for block in self.blocks
+        ]
+        return BlockDiagonal(self.cones, 1 / self.scalar, blocks)
 
 
 class KKT:

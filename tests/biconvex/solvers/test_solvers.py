@@ -198,3 +198,8 @@ def test_the_newton_system_with_small_and_large_cones_agrees_with_a_dense_solve(
     expected = np.linalg.solve((P + A.T @ whole @ A).toarray(), -residual - A.T @ drift)
     assert len(kkt._foldings) == 3
     assert kkt.solve(residual, drift, W)[0] == pytest.approx(expected)
+
+
+def test_a_weight_that_is_not_finite_raises_nothing():
+    cones = Cones(np.array([Kind.SOC]), np.array([3]), np.zeros(1))
+    assert np.isnan(BlockDiagonal(cones, np.zeros(0), [np.full((1, 3, 3), np.nan)]).inverse().entries).all()
