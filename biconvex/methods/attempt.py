@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -68,6 +67,8 @@ def attempt(
             run.best = run.now
         except Stop as early:
             stop = early
+        except np.linalg.LinAlgError as error:
+            stop = Stop(Stopped.SOLVER_FAILURE, f"{error}.")
         if stop.reason is Stopped.ITERATION_LIMIT and start.shifted and run.now.multipliers is not None:
             run.best = run.now  # the real-time iteration goes on from its step, which is never quite feasible
         if stop.reason in LIMITS and space.closing is not None and run.iterations:
@@ -114,13 +115,13 @@ def _find_feasible(run: SolverRun) -> None:
     """Ignore the cost, and look for a feasible point near the current one: in each block, then in all."""
     space, options = run.space.costless, replace(run.options, max_iterations=SETTINGS.search_iterations)
     start = replace(run.start, z=run.point.z, multipliers=None)
-    steps: list[Callable[[SolverRun], object]] = [
-        lambda search, scope=scope: BlockStep(search, scope).attempt(0) for scope in space.plain
-    ]
-    for method in (*steps, auto):
+    for scope in (*space.plain, None):
         search = SolverRun(space, options, start, run.deadline)
-        with suppress(Stop):
-            method(search)
+        with suppress(Stop), np.errstate(all="ignore"):
+            if scope is None:
+                auto(search)
+            else:
+                BlockStep(search, scope).attempt(0)
         run.solver_time += search.solver_time
         run.move_to(Iterate(run.program.point(search.best.point.z)))
 

@@ -43,7 +43,9 @@ def _first_solution(run: SolverRun) -> Iterate:
             return run.now
         except Stop as stop:
             last = restart == SETTINGS.restarts or not run.space.bilinear.any() | run.feasible(run.best.point)
-            if stop.reason is not Stopped.STALLED or last or prove_infeasible(run):
+            # The cost may run away through infeasible points, so that needs a second opinion.
+            strayed = stop.reason is Stopped.DIVERGED and restart < 2 and not run.feasible(run.point)
+            if not (strayed or stop.reason is Stopped.STALLED) or last or prove_infeasible(run):
                 raise
         base = run.best.point if run.feasible(run.best.point) else start
         run.move_to(Iterate(_hop(run, base, SETTINGS.hop * SETTINGS.hop_growth**restart)))

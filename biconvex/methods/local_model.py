@@ -131,13 +131,6 @@ class LocalModel:
         sizes[sizes < 1e-100] = 1.0
         return sizes
 
-    @cached_property
-    def relative_violation(self) -> float:
-        """The worst violation over its cone's size: at most 1, which is as good as out of sight."""
-        return largest(
-            self.step_solver.subproblem.program.cones.violation(self.point.excess) / self.cone_sizes
-        )
-
     def convex(
         self, proximal: Array, penalty: Penalty | None = None, adjoints: Array | None = None
     ) -> ConeProgram:

@@ -35,6 +35,7 @@ class Workspace:
     stop: Consensus | None
     closing: str | None
     step_solvers: dict[Any, StepSolver] = field(default_factory=dict)
+    held: dict[bytes, Scope] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         """Solvers cannot travel to another process, which sets up its own."""
@@ -88,11 +89,11 @@ class Workspace:
 
     def holding(self, unset: Array) -> Scope:
         """A joint step in which only these columns of the variables move."""
-        if (key := unset.tobytes()) not in self.step_solvers:
+        if (key := unset.tobytes()) not in self.held:
             moving, variables = marked(unset, self.program.width), self.relaxation.regularised
             free = self.everything.free & (moving | ~variables)
-            self.step_solvers[key] = replace(self.everything, free=free, regularised=moving)
-        return self.step_solvers[key]
+            self.held[key] = replace(self.everything, free=free, regularised=moving)
+        return self.held[key]
 
     @cached_property
     def magnitude(self) -> float:

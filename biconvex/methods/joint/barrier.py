@@ -193,7 +193,7 @@ class BarrierSteps(Steps):
         """Each elastic row begins at the s and e that are best for it."""
         steps, rows, s = copy.copy(self), self.local.point.rows, self.slacks[0].copy()
         steps._rescale()
-        steps.restoring, steps.regularisation, steps._shift = True, Regularisation(), 0.0
+        steps.restoring, steps.regularisation, steps._shift = True, Regularisation(), 0 * self._shift
         steps.unit = max(largest((rows + self._shifts - s) / steps.sizes), SETTINGS.noise)
         steps.mu, scalar = SETTINGS.first_barrier * min(steps.unit, steps.unit**2), self.interior.inequalities
         centred = (rows + np.sqrt(rows**2 + 4 * steps.mu * steps.sizes**2)) / 2

@@ -1,6 +1,9 @@
 """Leaving a saddle along a direction of negative curvature (Moré and Sorensen, Math. Program. 16, 1979)."""
 
-from biconvex.base.arrays import largest, magnitudes
+import numpy as np
+
+from biconvex.base.arrays import Array, largest, magnitudes
+from biconvex.base.cones import Cones
 from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.methods.run import Iterate, SolverRun
@@ -19,8 +22,12 @@ def past_saddle(run: SolverRun, iterate: Iterate) -> Point | None:
     factors = solver.regularised * local.scale
     unit = max(largest(factors * (magnitudes(H) @ factors)), SETTINGS.saddle * local.cost_scale)
     # A constraint that holds with no slack and no multiplier counts as one that does not bind.
-    slacks = interior.pushed(iterate.point.rows, SETTINGS.saddle * sizes)
-    N = interior.scaling(slacks, interior.pushed(y, SETTINGS.saddle**2 * unit / sizes))
+    slacks = interior.pushed(
+        iterate.point.rows, SETTINGS.saddle * np.maximum(sizes, _curved(sub.cones, iterate.point.rows))
+    )
+    N = interior.scaling(
+        slacks, interior.pushed(y, SETTINGS.saddle**2 * np.maximum(unit / sizes, _curved(sub.cones, y)))
+    )
     metrics = unit / local.scale**2, sub.cones.spread(sizes) ** 2 / unit
     with run.solving():
         system, weight = NewtonSystem(kkt, H, local.jacobian, N, *metrics), SETTINGS.saddle
@@ -39,3 +46,8 @@ def past_saddle(run: SolverRun, iterate: Iterate) -> Point | None:
         (sub.moved(iterate.point, d, side * length) for length in SETTINGS.escapes for side in (1, -1)),
         key=lagrangian,
     )
+
+
+def _curved(cones: Cones, rows: Array) -> Array:
+    """The size of each curved cone's rows, beside which a smaller margin would be lost in rounding."""
+    return cones.most(np.abs(rows)) * (np.arange(len(cones)) >= cones.scalars)

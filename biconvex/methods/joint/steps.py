@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from biconvex.base.cones import Kind
 from biconvex.base.settings import SETTINGS
 from biconvex.methods.joint.barrier import BarrierSteps
 from biconvex.methods.joint.funnel import Funnel
@@ -45,9 +46,10 @@ def joint_steps(run: SolverRun, restart: int = 0) -> None:
 
 
 def _needs_no_barrier(run: SolverRun, solver: StepSolver, restart: int) -> bool:
-    """Restarts take turns. A barrier goes second where it would let the variable of an epigraph drift."""
+    """Restarts take turns. A barrier goes second where its slack would drift: in an epigraph, or a matrix."""
     least_squares = solver.is_curved and not run.space.nonconvex.any()
-    return least_squares or (restart % 2 == 0 and (restart > 0 or run.program.has_epigraphs))
+    drifts = run.program.has_epigraphs or any(group.kind is Kind.PSD for group in run.program.cones.curved)
+    return least_squares or (restart % 2 == 0 and (restart > 0 or drifts))
 
 
 def _suits_sqp(run: SolverRun, solver: StepSolver) -> bool:
