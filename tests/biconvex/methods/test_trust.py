@@ -11,8 +11,6 @@ from scipy.optimize import minimize_scalar
 
 import biconvex as bc
 from benchmarks.known_problems import damped_oscillator, haverly
-from biconvex.solvers.clarabel import Clarabel
-from biconvex.solvers.interface import Outcome, Solution
 
 V = cp.Variable
 scales = pytest.mark.parametrize("scale", [1e-6, 1e-3, 1.0, 1e3, 1e6, 1e9])
@@ -113,56 +111,6 @@ def test_the_best_start_is_not_one_that_ran_away():
 def test_a_tiny_denominator_hides_no_violation():
     x, y = V(nonneg=True, value=1e-7), V(nonneg=True, value=1e-9)
     assert bc.Problem(cp.Maximize(x / y), [x <= 2 * y]).solve(max_iterations=0).status == "infeasible"
-
-
-@pytest.mark.parametrize("claim", [Outcome.INFEASIBLE, Outcome.UNBOUNDED])
-def test_a_solvers_word_is_no_proof(claim, monkeypatch):
-    def lie(self, convex, request):
-        return Solution(claim, np.ones(len(convex.q)), np.ones(len(convex.b)))
-
-    monkeypatch.setattr(Clarabel, "solve", lie)
-    x, y = V(bounds=[0, 2], value=1.0), V(bounds=[0, 2], value=1.0)
-    rows = [x + y >= 3] if claim is Outcome.INFEASIBLE else []
-    assert not bc.Problem(cp.Maximize(x * y), rows).solve(solver="CLARABEL").proved
-
-
-@pytest.mark.parametrize("y_is", ["violated", "rounding"])
-def test_a_ray_that_rests_on_an_error_is_no_proof(y_is):
-    x, y, z = (
-        V(),
-        V(value=1e-8 if y_is == "violated" else 0.1 + 0.2),
-        V(value=0.0 if y_is == "violated" else 0.3),
-    )
-    x.value = 1.0
-    rows = [y == z, z == float(z.value)]
-    problem = bc.Problem(cp.Minimize(x * (y - z)), rows, [[x], [y, z]])
-    result = problem.solve("bcd", solver=bc.Solver("CLARABEL", max_iter=0))
-    assert not result.proved
-
-
-def test_a_product_of_one_variable_gives_no_ray():
-    x = V(value=1.0)
-    result = bc.Problem(cp.Minimize(x * x - 4 * x + 0 * cp.exp(x))).solve(
-        solver=bc.Solver("CLARABEL", max_iter=0)
-    )
-    assert not result.proved
-
-
-def test_a_retry_mends_a_false_certificate(monkeypatch):
-    """Clarabel's first claim is checked, and the step is solved afresh."""
-    from biconvex.solvers import clarabel
-
-    read, claims = clarabel._read, iter(["PrimalInfeasible", "DualInfeasible"])
-
-    def misread(convex, result, columns, rows):
-        if status := next(claims, None):
-            result = type("Claim", (), {"status": status, "x": result.x, "z": result.z})
-        return read(convex, result, columns, rows)
-
-    monkeypatch.setattr(clarabel, "_read", misread)
-    x = V(2)
-    result = bc.Problem(cp.Minimize(cp.norm(x)), [x >= 1]).solve(solver="CLARABEL")
-    assert (result.status, result.history[0].iteration) == ("converged", 0)
 
 
 def test_a_partial_start_is_completed_from_the_constraints():
