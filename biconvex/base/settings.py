@@ -61,7 +61,7 @@ class Settings:
     multiplier_spread: float = 1e10  # W&B: how far a multiplier may be from μ / slack
     # The first keeps thin feasible sets exact. Restarts try those for dependent rows and for no interior.
     relaxations: tuple[Relaxation, ...] = (
-        Relaxation(1e-3, 0.0, 1e-4),
+        Relaxation(1e-3, 0.0, 0.0),
         Relaxation(1e-3, 1e-3, 0.0),
         Relaxation(0.0, 0.0, 0.1),
     )
@@ -69,6 +69,7 @@ class Settings:
     # The linear algebra of a step.
     primal_regularisation: float = 1e-9  # with the next, the least that factorises stably without pivoting
     dual_regularisation: float = 1e-12
+    multiplier_share: float = 1e-3  # both follow this share of the multipliers, where those dwarf the cost
     refinements: int = 3  # more seldom converge
     refined: float = 1e-7  # the relative residual that needs no refinement
     step_accuracy: float = 1e-5  # of an SQP step: the next step mends the rest

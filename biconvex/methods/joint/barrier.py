@@ -120,6 +120,7 @@ class BarrierSteps(Steps):
         sub, local, y = self.solver.subproblem, self.local, self.y
         H = sub.constraint_hessian(y) if self.restoring else sub.hessian(sub.adjoints(y))
         unit = self.unit if self.restoring else max(self.unit, local.cost_scale)
+        unit = max(unit, SETTINGS.multiplier_share * largest(y * self.sizes))
         self._N = self.interior.scaling(self.slacks[0], y)
         if not math.isfinite(largest(self._N.entries)):
             return None
