@@ -5,7 +5,7 @@ Each folder imports only from those above it:
     base/        errors, array helpers and convex cones
     modelling/   what a model may say: atoms, blocks and the rules of biconvexity
     compiler/    from expressions to sparse matrices, once
-    solvers/     one convex step
+    solvers/     one step: our factorisations, adapters for other solvers, certificates
     results/     statuses and histories
     methods/     alternation and joint steps
     driver/      set-up, starts, parallel runs and the final status

@@ -194,6 +194,15 @@ class Settings:
     search_iterations: int = 100  # for a feasible point near one that ran away
     anchor: float = 1e-8  # the weight that picks one of many points of least violation
 
+    # Hidden quotients and roots.
+    nudge: float = 1e-2  # how far a start is moved off a singular point: nearer in, the tangent is steep
+    most_nudges: int = 8
+    moving_cost: float = 1e-6  # of a variable, beside that of a denominator that stays short: next to none
+    denominator_share: float = 1e-4  # of its first size, which it is asked to keep: above an LP's accuracy
+    near_kink: float = 1e-2  # a norm's share of the largest, or of 1: steps zigzag well before zero
+    kink_patience: int = 100  # iterations before cones are tried, by when most smooth runs have ended
+    kink_probe: int = 250  # iterations for that trial
+
     # Scales.
     size_share: float = 0.1  # of its variable's mean: the least size of an entry that passes through zero
     curvature_share: float = 1e-6  # of the curvature: the least scale of a cost that has no slope

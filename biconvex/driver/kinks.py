@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, joined, marked, ranges, row_numbers
 from biconvex.base.cones import Cones, Kind
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler.definitions import Definition, Pointwise
 from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import Scope
@@ -22,11 +23,6 @@ from biconvex.methods.options import Options
 from biconvex.methods.run import Observer, Start
 from biconvex.methods.workspace import Workspace
 from biconvex.results.history import History, Step
-
-# A norm is near its kink below this share of the largest norm, or of 1. Steps zigzag well before zero.
-NEAR_KINK = 1e-2
-# Iterations before the cones are probed, by when most smooth runs have ended, and the most for the probe.
-PATIENCE, PROBE = 100, 250
 
 
 def attempt_with_kinks(
@@ -50,13 +46,13 @@ def attempt_with_kinks(
         """The probe leaves the run as it is, and ends it only if it finds a solution."""
         if observer is not None and observer(step) in (True,):
             return True
-        if step.iteration < PATIENCE or probes or options.max_iterations is not None:
+        if step.iteration < SETTINGS.kink_patience or probes or options.max_iterations is not None:
             return False
         z = start.z.copy()
         for coordinates, columns in program.variables:
             z[columns] = coordinates.encode(coordinates.read())
         ties = _pressed_down(program, program.point(z).z, None)
-        probes.append(with_cones(z, ties, PROBE, None) if len(ties) else None)
+        probes.append(with_cones(z, ties, SETTINGS.kink_probe, None) if len(ties) else None)
         return probes[0] is not None and _is_solution(probes[0], program, options)
 
     first = attempt(space, options, deadline, observe_and_probe, start)
@@ -101,7 +97,7 @@ def _pressed_down(program: Program, z: Array, multipliers: Array | None) -> Arra
     """
     ties = np.flatnonzero(np.isin(program.owner, program.singularities.norms))
     norms = np.sqrt(-program.A[ties].minimum(0) @ z)  # a tie's row is Σ x² − y²
-    near = norms <= NEAR_KINK * max(norms.max(), 1.0)
+    near = norms <= SETTINGS.near_kink * max(norms.max(), 1.0)
     if multipliers is None or not near.any():
         return ties[np.isin(program.owner[ties], program.owner[ties[near]])]
     return ties[multipliers[ties] <= 0]

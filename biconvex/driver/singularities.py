@@ -7,19 +7,13 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from biconvex.base.arrays import Array, marked
+from biconvex.base.settings import SETTINGS
 from biconvex.compiler.dependence import dependants, inputs_of
 from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import Scope
 from biconvex.compiler.subproblem import Subproblem
 from biconvex.methods.run import Start
 from biconvex.methods.workspace import Workspace
-
-# How far an entry is moved off a singular point, relative to its size or 1. The tangent is steep nearer in.
-NUDGE, MOST_NUDGES = 1e-2, 8
-# The price of moving a variable, against that of a denominator that stays short of its size: next to none.
-MOVING = 1e-6
-# The least share of its size at the start that a denominator is asked to keep: above the accuracy of an LP.
-LEAST_SHARE = 1e-4
 
 
 def regular_start(
@@ -44,7 +38,7 @@ def regular_start(
         drawn = dependants(inputs, marked(unset, program.width))[: program.width]
         z = _inside_domains(program, space.everything, z, drawn, inputs)
     rng = np.random.default_rng(seed.spawn(1)[0])
-    for _ in range(MOST_NUDGES):
+    for _ in range(SETTINGS.most_nudges):
         if not (columns := _singular_columns(program, z)).any():
             break
         moving = program.decisions[dependants(inputs.T, columns)[program.decisions]]
@@ -66,7 +60,7 @@ def _singular_columns(program: Program, z: Array) -> Array:
 
 def _nudged(program: Program, z: Array, columns: Array, rng: np.random.Generator) -> Array:
     """Upwards, so that a denominator at zero becomes positive, unless a bound is in the way."""
-    step = NUDGE * np.maximum(np.abs(z[columns]), 1.0) * rng.uniform(0.5, 1.0, len(columns))
+    step = SETTINGS.nudge * np.maximum(np.abs(z[columns]), 1.0) * rng.uniform(0.5, 1.0, len(columns))
     for direction in (1.0, -1.0):
         before, z = z, z.copy()
         z[columns] += direction * step
@@ -109,14 +103,14 @@ def _deepest_point(sub: Subproblem, z: Array) -> tuple[Array, Array]:
     jacobian, values, equal = sub.jacobian(point)[linear], point.rows[linear], linear < cones.equalities
     assumed = program.assumed[linear]
     soft = assumed | np.isin(program.owner[linear], program.singularities.domains)
-    depth = np.where(soft, np.maximum(np.abs(values), NUDGE), 0.0)
+    depth = np.where(soft, np.maximum(np.abs(values), SETTINGS.nudge), 0.0)
     shares = sp.csr_array((depth * assumed)[:, None]), sp.diags_array(depth).tocsc()[:, soft]
     matrix = sp.hstack([jacobian, -jacobian, *shares], format="csr")
-    price = MOVING / np.maximum(np.abs(z[sub.columns]), 1.0)
+    weights = SETTINGS.moving_cost / np.maximum(np.abs(z[sub.columns]), 1.0)
     bounds = np.tile([0.0, np.inf], (matrix.shape[1], 1))
-    bounds[2 * sub.size, 1] = 1 - LEAST_SHARE
+    bounds[2 * sub.size, 1] = 1 - SETTINGS.denominator_share
     found = linprog(
-        np.concatenate([price, price, [0.5], np.ones(soft.sum())]),
+        np.concatenate([weights, weights, [0.5], np.ones(soft.sum())]),
         *(-matrix[~equal], (values - depth)[~equal], matrix[equal], -values[equal], bounds),
     )
     if found.x is None:

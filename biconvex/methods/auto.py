@@ -4,6 +4,8 @@ from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.methods.alternation.sweeps import opening_sweeps
 from biconvex.methods.joint.curvature import past_saddle
+from biconvex.methods.joint.loop import minimise
+from biconvex.methods.joint.sqp import SqpSteps
 from biconvex.methods.joint.steps import joint_steps
 from biconvex.methods.local_model import typical_sizes
 from biconvex.methods.proofs import prove_infeasible
@@ -15,14 +17,18 @@ def auto(run: SolverRun) -> None:
     """Ends at the cheapest stationary point that it finds, or raises `Stop` if it finds none."""
     if opening_sweeps(run):
         return
-    found = _first_solution(run)
+    begun, found = run.point, _first_solution(run)
     try:
+        if run.feasible(begun) and _is_cheaper(begun, found.point):  # the barrier left a better basin
+            run.move_to(Iterate(begun))
+            minimise(run, SqpSteps(run, SETTINGS.flat_weight))
+            found = run.now if _is_cheaper(run.point, found.point) else found
         for _ in range(SETTINGS.restarts):
             if (point := past_saddle(run, found)) is None:
                 break
             run.move_to(Iterate(point))
             joint_steps(run)
-            if not run.point.cost < found.point.cost - SETTINGS.distinct * abs(found.point.cost):
+            if not _is_cheaper(run.point, found.point):
                 break
             found = run.now
     except Stop as stop:
@@ -50,6 +56,10 @@ def _first_solution(run: SolverRun) -> Iterate:
         base = run.best.point if run.feasible(run.best.point) else start
         run.move_to(Iterate(_hop(run, base, SETTINGS.hop * SETTINGS.hop_growth**restart)))
         restart += 1
+
+
+def _is_cheaper(point: Point, other: Point) -> bool:
+    return point.cost < other.cost - SETTINGS.distinct * abs(other.cost)
 
 
 def _hop(run: SolverRun, point: Point, distance: float) -> Point:

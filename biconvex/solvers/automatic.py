@@ -8,10 +8,10 @@ from functools import cached_property
 
 from biconvex.base.settings import SETTINGS
 from biconvex.solvers.active_set import CREEPING, ActiveSet
-from biconvex.solvers.clarabel import Clarabel
+from biconvex.solvers.adapters.clarabel import Clarabel
+from biconvex.solvers.adapters.piqp import Piqp
 from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.kkt import KKT
-from biconvex.solvers.piqp import Piqp
 
 
 class Automatic(Backend):

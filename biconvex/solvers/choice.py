@@ -7,13 +7,13 @@ from typing import Any
 import cvxpy as cp
 
 from biconvex.base.errors import OptionError, unknown
+from biconvex.solvers.adapters.clarabel import Clarabel
+from biconvex.solvers.adapters.generic import Generic
+from biconvex.solvers.adapters.osqp import Osqp
+from biconvex.solvers.adapters.piqp import Piqp
 from biconvex.solvers.automatic import Automatic
 from biconvex.solvers.balance import Balanced
-from biconvex.solvers.clarabel import Clarabel
-from biconvex.solvers.generic import Generic
 from biconvex.solvers.interface import Backend, ConeProgram
-from biconvex.solvers.osqp import Osqp
-from biconvex.solvers.piqp import Piqp
 from biconvex.solvers.separable.backend import Separable
 
 KEPT: dict[str, Callable[..., Backend]] = {"PIQP": Piqp, "OSQP": Osqp, "CLARABEL": Clarabel}

@@ -37,8 +37,12 @@ def as_waypoints(poses: np.ndarray, dt: float, orientation: bool) -> list[dict[s
     angles = ("orientation", poses[:, 3:]) if orientation else ("yaw", poses[:, YAW])
     points: dict[int, dict[str, Any]] = {}
     for key, curve in (("com", poses[:, :3]), angles):
-        bend = abs(np.diff(curve, 2, axis=0)).reshape(len(curve) - 2, curve[0].size).max(axis=1)
-        states = [0, *(1 + np.flatnonzero(bend > 1e-12 * max(abs(curve).max(), 1))).tolist(), len(curve) - 1]
+        curvature = abs(np.diff(curve, 2, axis=0)).reshape(len(curve) - 2, curve[0].size).max(axis=1)
+        states = [
+            0,
+            *(1 + np.flatnonzero(curvature > 1e-12 * max(abs(curve).max(), 1))).tolist(),
+            len(curve) - 1,
+        ]
         for state, value in zip(states, tidy(curve[states]), strict=True):
             points.setdefault(state, {"time": round(state * dt, 12)})[key] = value
     return list(points.values())

@@ -15,7 +15,7 @@ from biconvex.base.settings import SETTINGS
 from biconvex.compiler.program import Point
 from biconvex.methods.alternation.block_step import BlockStep, relative_change, sweep_order
 from biconvex.methods.alternation.weights import Weights
-from biconvex.methods.joint.steps import newton_steps
+from biconvex.methods.joint.loop import newton_steps
 from biconvex.methods.local_model import LocalModel
 from biconvex.methods.penalty import Penalty, per_cone
 from biconvex.methods.proofs import prove_infeasible

@@ -54,14 +54,14 @@ class BlockStep:
         """Take the step if it has a solution."""
         run, scope = self.run, self.scope
         local = run.step_solver(scope, self.elastic).at(run.point)
-        pulled, linearised = local.step_solver.regularised, local.step_solver.subproblem.is_bilinear
+        regularised, linearised = local.step_solver.regularised, local.step_solver.subproblem.is_bilinear
         own = self.weight * local.metric if scope.proximal is None else scope.proximal.at(sweep)
         if penalty is None and self.elastic is not None:  # come as near to the constraints as possible
-            rho = max(local.cost_scale, largest(own * pulled * local.scale**2)) / local.cone_sizes**2
+            rho = max(local.cost_scale, largest(own * regularised * local.scale**2)) / local.cone_sizes**2
             penalty = Penalty(run.program, 0 * rho, SETTINGS.heavy_penalty * rho)
         self.damping /= SETTINGS.block_growth
         for _ in range(SETTINGS.block_backtracks):
-            convex = local.convex((own + self.damping * local.metric) * pulled, penalty)
+            convex = local.convex((own + self.damping * local.metric) * regularised, penalty)
             if not (solution := self._solve(local, convex)).solved:
                 return solution
             trial = _reached(local, solution)

@@ -11,7 +11,7 @@ import biconvex as bc
 from biconvex.methods.options import Options
 from biconvex.methods.proofs import prove_infeasible, prove_unbounded
 from biconvex.methods.run import SolverRun
-from biconvex.solvers import clarabel
+from biconvex.solvers.adapters import clarabel
 from biconvex.solvers.interface import Outcome, Solution
 
 V = cp.Variable

@@ -113,6 +113,13 @@ def test_a_tiny_denominator_hides_no_violation():
     assert bc.Problem(cp.Maximize(x / y), [x <= 2 * y]).solve(max_iterations=0).status == "infeasible"
 
 
+def test_the_answer_is_never_worse_than_a_feasible_start():
+    """The best optimum is at a narrow tip, and a barrier draws the point towards the broad end."""
+    x, y = V(bounds=[0, 6], value=5.9), V(bounds=[0, 400], value=0.1)
+    result = bc.Problem(cp.Maximize(x + y / 100), [x * y <= 1]).solve()
+    assert (result.status, result.value) == ("converged", pytest.approx(6 + 1 / 600))
+
+
 def test_a_partial_start_is_completed_from_the_constraints():
     steps, push = 20, np.linspace(0.1, 0.5, 20)
     x, u = V(steps + 1), V(steps, value=push)

@@ -1,0 +1,1 @@
+"""Other people's solvers, each behind the interface of a step."""
