@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from biconvex.base.arrays import Array, largest, row_numbers, transposed, with_data
+from biconvex.base.arrays import Array, largest, magnitudes, row_numbers, transposed
 from biconvex.base.settings import SETTINGS
 from biconvex.methods.local_model import LocalModel, typical_sizes
 from biconvex.methods.run import Iterate, SolverRun
@@ -49,15 +49,14 @@ def _distant_gain(local: LocalModel, multipliers: Array, slope: Array, tolerance
     A typical step hides a gentle slope beside a large cost. So such an entry is followed until its bound
     or the curvature stops it.
     """
-    solver, J = local.step_solver, local.jacobian
-    sub, magnitudes = solver.subproblem, with_data(J, np.abs(J.data))
-    terms = np.abs(local.gradient) + transposed(magnitudes) @ np.abs(multipliers)
+    sub, J = local.step_solver.subproblem, local.jacobian
+    terms = np.abs(local.gradient) + transposed(magnitudes(J)) @ np.abs(multipliers)
     unbalanced = np.abs(slope) > math.sqrt(tolerance) * terms
     if not unbalanced.any():
         return 0.0
     H = sub.hessian(sub.adjoints(multipliers))
     sub.add_factorisations(H, local.point)
-    unbalanced &= np.abs(slope) > tolerance * (with_data(H, np.abs(H.data)) @ local.scale)
+    unbalanced &= np.abs(slope) > tolerance * (magnitudes(H) @ local.scale)
     if not unbalanced.any():
         return 0.0
     row, falling = row_numbers(J), J.data * slope[J.indices] > 0

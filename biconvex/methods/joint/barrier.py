@@ -29,6 +29,7 @@ class BarrierSteps(Steps):
     """`slacks` is (2, rows): s, and e. `sizes` and `unit` are the scales of the rows and of the cost."""
 
     patience, least_width = SETTINGS.barrier_patience, SETTINGS.barrier_funnel
+    restoring = False
 
     def __init__(self, run: SolverRun, relaxation: Relaxation) -> None:
         self.run, self.solver, cones = run, run.step_solver(run.space.everything), run.program.cones

@@ -57,7 +57,6 @@ class Steps(ABC):
     least_width: float
     finished: bool = False
     problem: float = 0.0
-    restoring: bool = False
 
     @abstractmethod
     def direction(self) -> Direction | None:

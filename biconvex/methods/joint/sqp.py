@@ -37,7 +37,6 @@ class SqpSteps(Steps):
         self.sizes, self.unit = self.local.cone_sizes, self.local.cost_scale
         self._weights = 1 / self.sizes if elastic is None else ~elastic / self.sizes
         if penalty is not None:
-            self.restoring = True
             self.unit = max(math.sqrt(penalty.merit(self.local.point)), SETTINGS.noise)
         self.y = run.now.multipliers if penalty is None else None
         self.progress, self.error, self.finished = self._progress(self.local.point), math.inf, False
