@@ -2,10 +2,10 @@
 
 The folders are layers, and each imports only from those above it:
 
-    base/       errors, checked records, geometry and atomic files
+    base/       errors, checked records, geometry, text and atomic files
     shipped/    the scenarios that come with the package
     scenario/   what is asked: the robot, its contacts, the reference and the weights
-    terrain/    terrains by name, and where a foot may stand
+    terrain/    terrains by name and from height maps, and where a foot may stand
     gaits/      shorthand: from gaits to contacts, footholds and a reference
     files/      scenario files, ours and those of kino_dynamic_opt
     model/      the equations, on a time grid
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from centroidal.batch.folder import BatchEntry as BatchEntry
     from centroidal.batch.solving import solve_batch as solve_batch
     from centroidal.files.reading import load_scenario as load_scenario
+    from centroidal.files.settings import load_yaml as load_yaml
     from centroidal.files.writing import save_scenario as save_scenario
     from centroidal.gaits.expansion import build_scenario as build_scenario
     from centroidal.gaits.segments import Phase as Phase
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from centroidal.scenario.robot import Robot as Robot
     from centroidal.scenario.scenario import Scenario as Scenario
     from centroidal.scenario.weights import Weights as Weights
+    from centroidal.terrain.height_map import HeightMap as HeightMap
     from centroidal.terrain.named import Flat as Flat
     from centroidal.terrain.named import Slope as Slope
     from centroidal.terrain.named import Stairs as Stairs
@@ -69,6 +71,7 @@ _EXPORTS = {
     "batch.folder": ("BatchEntry",),
     "batch.solving": ("solve_batch",),
     "files.reading": ("load_scenario",),
+    "files.settings": ("load_yaml",),
     "files.writing": ("save_scenario",),
     "gaits.expansion": ("build_scenario",),
     "gaits.segments": ("Phase", "Segment"),
@@ -85,6 +88,7 @@ _EXPORTS = {
     "scenario.robot": ("Effector", "LimbWeights", "Robot"),
     "scenario.scenario": ("Scenario",),
     "scenario.weights": ("Weights",),
+    "terrain.height_map": ("HeightMap",),
     "terrain.named": ("Flat", "Slope", "Stairs", "Stones"),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

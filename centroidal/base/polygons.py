@@ -52,21 +52,36 @@ def half_planes(corners: Sequence[Point2]) -> tuple[np.ndarray, np.ndarray]:
     return normals, np.sum(normals * points, axis=1)
 
 
-def plane_axes(corners: Sequence[Point3]) -> np.ndarray:
-    """A rotation whose third column is the upward normal of the plane that best fits the corners."""
-    points = np.array(sorted(set(corners)))
-    normal = np.linalg.svd(points - points.mean(axis=0))[2][2]
-    normal = normal * np.sign(next(part for part in normal[::-1] if abs(part) > 1e-9))
-    along = np.eye(3)[0 if abs(normal[0]) < 0.9 else 1]
-    along = along - normal * (normal @ along)
-    along /= np.linalg.norm(along)
-    return np.column_stack([along, np.cross(normal, along), normal]) + 0.0
+def upward_normal(corners: Sequence[Point3]) -> Point3:
+    """The unit normal of the plane that best fits the corners."""
+    points = sorted(set(corners))
+    normal: Sequence[float] = (0.0, 0.0, 0.0)
+    if len(points) == 3:
+        normal = _cross(*np.subtract(points[1:], points[0]).tolist())
+    if not any(normal):
+        normal = np.linalg.svd(points - np.mean(points, axis=0))[2][2].tolist()
+    length = math.hypot(*normal)
+    length = math.copysign(length, next(part for part in normal[::-1] if abs(part) > 1e-9 * length))
+    x, y, z = (part / length + 0.0 for part in normal)
+    return x, y, z
+
+
+def _cross(a: Sequence[float], b: Sequence[float]) -> Point3:
+    """Plain floats are quicker than NumPy at this size, and a height map has thousands of triangles."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def _plane_axes(normal: Point3) -> np.ndarray:
+    """A rotation whose third column is the unit `normal`."""
+    across: Sequence[float] = _cross(normal, (1, 0, 0) if abs(normal[0]) < 0.9 else (0, 1, 0))
+    across = [part / math.hypot(*across) for part in across]
+    return np.array([_cross(across, normal), across, normal]).T
 
 
 def flat_convex_corners(corners: tuple[Point3, ...]) -> tuple[Point3, ...]:
     """The corners of a flat polygon in space, anticlockwise seen from above."""
-    local = np.array(corners) @ plane_axes(corners)
-    if np.ptp(local[:, 2]) > 2 * ROUNDING * np.ptp(local[:, :2], axis=0).max():
+    local = np.array(corners) @ _plane_axes(upward_normal(corners))
+    if len(corners) > 3 and np.ptp(local[:, 2]) > 2 * ROUNDING * np.ptp(local[:, :2], axis=0).max():
         raise ScenarioError("the corners are not in one plane")
     flat = tuple((x, y) for x, y, _ in local.tolist())
     ordered = [corners[flat.index(point)] for point in convex_corners(flat)]

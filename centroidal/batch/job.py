@@ -11,7 +11,7 @@ import biconvex as bc
 from centroidal.base.errors import CentroidalError, ScenarioWarning
 from centroidal.batch.folder import BatchEntry
 from centroidal.files.kino_dynamic_opt import TIMING_ADVICE
-from centroidal.files.reading import parse_scenario
+from centroidal.files.reading import may_name_a_file, parse_scenario, read_source
 from centroidal.planning.planner import Planner
 from centroidal.planning.timing import optimise_timing
 from centroidal.plans.plan import Plan
@@ -62,6 +62,18 @@ class Job:
     source: str
     scenario: Scenario | bytes
     settings: Settings
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, name: str, source: str | Scenario, settings: Settings) -> "Job":
+        """The job for a scenario or its file. A height map is read here, and so counts in `question`."""
+        if isinstance(source, Scenario):
+            return cls(name, name, source, settings)
+        data = read_source(source)
+        if not may_name_a_file(data):
+            return cls(name, source, data, settings)
+        scenario, notes = parse_scenario(data, source, settings.encoding)
+        return cls(name, source, scenario, settings, tuple(notes))
 
     def question(self, settings_digest: bytes) -> str:
         """A digest of all that the plan depends on."""
@@ -78,7 +90,7 @@ class Job:
             return JobResult(BatchEntry(self.name, "error", message=message), final=False)
 
     def _solve(self) -> JobResult:
-        scenario, settings, notes = self.scenario, self.settings, list[str]()
+        scenario, settings, notes = self.scenario, self.settings, list(self.notes)
         if isinstance(scenario, bytes):
             scenario, notes = parse_scenario(scenario, self.source, settings.encoding)
         if settings.free_timing:

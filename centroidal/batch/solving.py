@@ -8,11 +8,10 @@ from typing import Any
 
 import biconvex as bc
 from centroidal.base.errors import ScenarioError
+from centroidal.base.text import check_encoding
 from centroidal.batch.folder import BatchEntry, Folder
 from centroidal.batch.job import Job, JobResult, Settings
 from centroidal.batch.naming import Sources, named
-from centroidal.files.reading import read_source
-from centroidal.files.text import check_encoding
 from centroidal.planning.planner import Planner
 from centroidal.plans.loading import load_plan
 from centroidal.plans.plan import Plan
@@ -98,11 +97,10 @@ def _results(
     jobs, questions, digest = [], {}, settings.digest()
     for name, source in sources.items():
         try:
-            label, content = (source, read_source(source)) if isinstance(source, str) else (name, source)
+            job = Job.of(name, source, settings)
         except ScenarioError as error:
             yield store.store(BatchEntry(name, "invalid", message=str(error)), None, None)
             continue
-        job = Job(name, label, content, settings)
         questions[name] = job.question(digest)
         if entry := store.recall(name, questions[name]):
             yield entry

@@ -5,7 +5,7 @@ library's constructor, follows YAML 1.2 (`1e-2` is a number, `no` is text), and 
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -94,9 +94,14 @@ class Document:
                 yield from self.bracketed_lists((*path, key), value)
 
 
-def parse(text: str, watch: Callable[[Any], None] = lambda root: None) -> Document:
-    """Read one YAML document. `watch` sees a long one grow, and may raise to refuse it early."""
-    builder = _Builder(text, watch)
+def parse(
+    text: str, watch: Callable[[Any], None] = lambda root: None, text_keys: Collection[str] = ()
+) -> Document:
+    """Read one YAML document. `watch` sees a long one grow, and may raise to refuse it early.
+
+    Values under the top-level `text_keys` stay as typed.
+    """
+    builder = _Builder(text, watch, text_keys)
     try:
         return builder.build()
     except yaml.MarkedYAMLError as error:
@@ -144,7 +149,8 @@ def _holds_names(path: list[str | int]) -> bool:
 
 
 class _Builder:
-    def __init__(self, text: str, watch: Callable[[Any], None]) -> None:
+    def __init__(self, text: str, watch: Callable[[Any], None], text_keys: Collection[str]) -> None:
+        self._text_keys = text_keys
         self.document = Document(text=text)
         self.path: list[str | int] = []
         self._text, self._watch = text, watch
@@ -161,7 +167,7 @@ class _Builder:
             if not isinstance(event, yaml.NodeEvent) or getattr(event, "value", None) == "":
                 continue
             if self.document.root is not None:
-                raise self._error("a second YAML document begins here; a file holds one scenario", event)
+                raise self._error("a second YAML document begins here; a file holds only one", event)
             self._read(event, lambda root: setattr(self.document, "root", root))
         return self.document
 
@@ -197,6 +203,9 @@ class _Builder:
         if event.anchor is not None:
             self._anchors[event.anchor] = value, self._count - before
 
+    def _is_text(self) -> bool:
+        return _holds_names(self.path) or (bool(self.path) and self.path[0] in self._text_keys)
+
     def _look(self) -> None:
         self._next_watch = self._count + _WATCH_EVERY
         self._watch(self.document.root)
@@ -216,7 +225,7 @@ class _Builder:
 
     def _fill_list(self, values: list[Any], opening: Any) -> None:
         lines = self.document.lines[id(values)] = []
-        verbatim = _holds_names(self.path)
+        verbatim = self._is_text()
         simple = opening.flow_style and not verbatim
         self.path.append(0)
         while type(event := self._next()) is not SequenceEndEvent:
@@ -245,7 +254,7 @@ class _Builder:
                 self._read(content, merged.append)
                 self._merge(values, merged[0], event)
             else:
-                self._read(content, lambda value: values.__setitem__(key, value), _holds_names(self.path))  # noqa: B023
+                self._read(content, lambda value: values.__setitem__(key, value), self._is_text())  # noqa: B023
             self.path.pop()
 
     def _merge(self, values: dict[str, Any], sources: Any, event: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from centroidal.base.arguments import expect
 from centroidal.base.atomic import atomic_write
 from centroidal.base.errors import ScenarioError
-from centroidal.files.text import MAX_BYTES
+from centroidal.base.text import MAX_BYTES
 from centroidal.scenario.scenario import Scenario
 
 # Text that YAML 1.1 and 1.2 both read as text without quotes.

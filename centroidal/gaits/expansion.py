@@ -1,6 +1,7 @@
 """From shorthand to the explicit form."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,14 @@ from centroidal.base.errors import ScenarioError, ScenarioWarning, shorten, unde
 from centroidal.base.record import NonNegative, Positive, Record, suggest
 from centroidal.base.rotations import yawed
 from centroidal.gaits.segments import Segment, Shorthand
-from centroidal.gaits.timeline import Timeline, lay_out
+from centroidal.gaits.timeline import lay_out
 from centroidal.scenario.angles import check_fixed_angles, check_reference_angles
 from centroidal.scenario.legs import Legs, read_robot
 from centroidal.scenario.parts import Contact, Initial, Patch, Waypoint
 from centroidal.scenario.robot import Robot
 from centroidal.scenario.scenario import VERSION, Scenario
 from centroidal.scenario.weights import Weights
-from centroidal.terrain.named import Site, read_terrain
+from centroidal.terrain.kinds import read_terrain
 
 # The centre of mass stays this share of its standing height above the feet, which is about half a trunk.
 LOWEST_BODY = 0.25
@@ -47,7 +48,8 @@ def build_scenario(**keys: Any) -> Scenario:
         ScenarioError: a key or a value is wrong, or there is no way over the terrain.
 
     Warns:
-        ScenarioWarning: some footholds are too far apart or too high, and no better way was found.
+        ScenarioWarning: some footholds are too far apart or too high, and no better way was found; or a foot
+            cannot start where it was put.
     """
     scenario, notes = expand(keys)
     for note in notes:
@@ -55,8 +57,8 @@ def build_scenario(**keys: Any) -> Scenario:
     return scenario
 
 
-def expand(values: dict[str, Any]) -> tuple[Scenario, list[str]]:
-    """The scenario that a file's keys describe, and what its user should be told."""
+def expand(values: dict[str, Any], folder: Path = Path()) -> tuple[Scenario, list[str]]:
+    """The scenario that a file's keys describe, and what its user should be told. Paths start at `folder`."""
     version = values.get("version")
     if isinstance(version, int | float) and version > VERSION:
         # A newer file may have keys that we don't know, so let the schema refuse its version first.
@@ -72,7 +74,7 @@ def expand(values: dict[str, Any]) -> tuple[Scenario, list[str]]:
     if "motion" in values:
         motion = Shorthand.from_dict({key: value for key, value in values.items() if key not in explicit})
         explicit = {"friction": 0.6, "weights": {"defaults": True}} | explicit
-        keys, notes = _perform(motion, robot, explicit)
+        keys, notes = _perform(motion, robot, explicit, folder)
         explicit |= keys
     weights = explicit.get("weights")
     if isinstance(weights, dict) and "defaults" in weights:
@@ -116,12 +118,14 @@ def _with_defaults(weights: dict[str, Any], robot: Robot, motion: bool) -> dict[
     return dict(Weights.for_robot(robot)) | upright | given
 
 
-def _perform(motion: Shorthand, robot: Robot, values: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def _perform(
+    motion: Shorthand, robot: Robot, values: dict[str, Any], folder: Path
+) -> tuple[dict[str, Any], list[str]]:
     """The explicit keys that a motion stands for, joined to those that the user gave; and any warnings."""
     # These bring SciPy, which explicit files have no need to wait for.
     from centroidal.gaits.body import as_waypoints, body_poses
     from centroidal.gaits.footholds import as_contacts, tidy
-    from centroidal.gaits.route import find_route
+    from centroidal.gaits.ground import cross
 
     listed = isinstance(values.get("terrain"), list | tuple)
     keys = [key for key in _Given.model_fields if key in values and (key != "terrain" or listed)]
@@ -136,8 +140,9 @@ def _perform(motion: Shorthand, robot: Robot, values: dict[str, Any]) -> tuple[d
         velocity = yawed(np.array(start.linear_momentum[:2]) / robot.mass, -pose[2])
         timeline = lay_out(motion.motion, legs, given.dt, pose, velocity)
     with under("terrain"):
-        terrain = given.terrain or _named_terrain(values.get("terrain") or "flat", timeline, legs)
-    route = find_route(timeline, legs, terrain, motion)
+        named = None if listed else values.get("terrain")
+        ground = given.terrain or read_terrain("flat" if named is None else named, folder)
+    terrain, route = cross(ground, timeline, legs, motion)
     poses = body_poses(route.timeline, route.steps, legs, motion, given.gravity)
     waypoints = as_waypoints(poses, given.dt, orientation=robot.inertia is not None)
     lowest = min(
@@ -151,7 +156,7 @@ def _perform(motion: Shorthand, robot: Robot, values: dict[str, Any]) -> tuple[d
         "reference": [*given.reference, *_without(waypoints, given.reference)],
         "contacts": [*given.contacts, *as_contacts(route.steps, legs, given.dt, motion.leeway)],
         "terrain": terrain,
-    }, [f"the footholds are unlikely to work; {route.warning}"] if route.warning else []
+    }, route.notes(legs)
 
 
 def _leg_names(motion: Shorthand, robot: Robot, given: _Given) -> tuple[str, ...]:
@@ -173,15 +178,6 @@ def _check_pitch(motion: Shorthand, robot: Robot) -> None:
     for index, segment in enumerate(motion.motion):
         if segment.pitch and robot.inertia is None:
             raise ScenarioError("needs robot.inertia", (index, "pitch"))
-
-
-def _named_terrain(value: Any, timeline: Timeline, legs: Legs) -> tuple[Patch, ...]:
-    """A terrain that covers the path, with room to be pushed off it."""
-    border = abs(legs.feet).max() + legs.size
-    path = timeline.path[:, :2]
-    low, high = np.floor(10 * (path.min(axis=0) - border)), np.ceil(10 * (path.max(axis=0) + border))
-    x, y = (tuple(pair) for pair in (np.column_stack([low, high]) / 10).tolist())
-    return tuple(read_terrain(value).patches(Site(x, y, legs)))
 
 
 def _without(waypoints: list[dict[str, Any]], own: tuple[Waypoint, ...]) -> list[dict[str, Any]]:

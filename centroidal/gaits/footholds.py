@@ -10,7 +10,8 @@ from centroidal.base.rotations import from_rpy
 from centroidal.gaits.separation import Separation
 from centroidal.gaits.stances import Stance
 from centroidal.scenario.legs import Legs
-from centroidal.terrain.height_map import Foothold, HeightMap, clip
+from centroidal.terrain.footing import Foothold, Footing
+from centroidal.terrain.plan_view import clip
 
 SQUARE = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 
@@ -30,7 +31,7 @@ class Footstep:
 
 
 def place_feet(
-    stances: Sequence[Stance], legs: Legs, terrain: HeightMap, rise: float = np.inf
+    stances: Sequence[Stance], legs: Legs, terrain: Footing, rise: float = np.inf
 ) -> list[Footstep]:
     """Each foot at the safe place nearest its nominal one. The list ends early at one that has none.
 
@@ -50,10 +51,11 @@ def place_feet(
             [axis @ placed[o].foothold.position[:2] for o, axis in zip(others, axes, strict=True)]
         )
         least, preferred = taken - separation.least[pairs], taken - separation.preferred[pairs]
-        foothold = terrain.foothold(*where)
+        footing = terrain if stance.first else terrain.at_start
+        foothold = footing.foothold(*where)
         gave_way = foothold is not None and bool((axes @ foothold.position[:2] > least + 1e-9).any())
         if gave_way:
-            foothold = terrain.foothold(*where, (axes, preferred)) or terrain.foothold(*where, (axes, least))
+            foothold = footing.foothold(*where, (axes, preferred)) or footing.foothold(*where, (axes, least))
         if foothold is None:
             break
         latest[stance.leg] = foothold.position[2]

@@ -9,7 +9,9 @@ import numpy as np
 from centroidal.gaits.footholds import Footstep
 from centroidal.gaits.search import LARGEST_RISE
 from centroidal.scenario.legs import Legs
-from centroidal.terrain.height_map import HeightMap, Surface, nearest_on_boundary
+from centroidal.terrain.footing import Footing
+from centroidal.terrain.plan_view import nearest_on_boundary
+from centroidal.terrain.surface import Surface
 
 _NO_TIME = "it has too few steps left to reach its goal; give the motion more time"
 
@@ -22,7 +24,7 @@ class Obstacle(NamedTuple):
     hides_patch: bool = False
 
 
-def find_obstacle(onward: np.ndarray, steps: Sequence[Footstep], legs: Legs, terrain: HeightMap) -> Obstacle:
+def find_obstacle(onward: np.ndarray, steps: Sequence[Footstep], legs: Legs, terrain: Footing) -> Obstacle:
     """What stops a robot that has taken `steps`. `onward` (n, 2) is the nominal path from abreast of it."""
     distance = np.linalg.norm(onward - onward[0], axis=1)
     if distance.max() < legs.height / 2:
@@ -36,11 +38,13 @@ def find_obstacle(onward: np.ndarray, steps: Sequence[Footstep], legs: Legs, ter
     return max((_in_front(step, ahead, legs, terrain) for step in leading), key=lambda found: found.size)
 
 
-def _in_front(step: Footstep, ahead: np.ndarray, legs: Legs, terrain: HeightMap) -> Obstacle:
-    """The way from one foot's patch to the nearest that leads on."""
+def _in_front(step: Footstep, ahead: np.ndarray, legs: Legs, terrain: Footing) -> Obstacle:
+    """The way from one foot's ground to the nearest that leads on."""
     name, foot, own = legs.names[step.stance.leg], step.foothold.position, step.foothold.surface
-    sole, end = legs.soles[step.stance.leg], (own.outline @ ahead).max()
-    others = [s for s in terrain.surfaces if s is not own and (s.outline @ ahead).max() > foot[:2] @ ahead]
+    sole = legs.soles[step.stance.leg]
+    ground = set(own.ground())
+    end = max((surface.outline @ ahead).max() for surface in ground)
+    others = [s for s in terrain.surfaces if s not in ground and (s.outline @ ahead).max() > foot[:2] @ ahead]
     nearest = {surface: nearest_on_boundary(surface.outline, foot[:2]) for surface in others}
     small = ""
     for surface in sorted(others, key=lambda surface: math.dist(nearest[surface], foot[:2])):
@@ -49,13 +53,13 @@ def _in_front(step: Footstep, ahead: np.ndarray, legs: Legs, terrain: HeightMap)
         too_tall = abs(rise) > LARGEST_RISE * legs.height
         if not too_tall and (surface.outline @ ahead).max() <= end + 1e-9:
             continue
-        if not terrain.safe_pieces(surface, step.stance.pose[2], sole):
+        if not any(terrain.safe_pieces(part, step.stance.pose[2], sole) for part in surface.ground()):
             margin = terrain.least_margin(sole)
             small = small or f" ({patch} is too small for the foot and a margin of {margin:.2g} m)"
         elif too_tall:
             step_text = f"{'rise' if rise > 0 else 'drop'} of {abs(rise):.2f} m"
             return Obstacle(abs(rise), f"{name} meets a {step_text} to {patch}{small}", bool(small))
-        elif (gap := math.dist(nearest_on_boundary(own.outline, there), there)) > 1e-6:
+        elif (gap := min(math.dist(nearest_on_boundary(s.outline, there), there) for s in ground)) > 1e-6:
             return Obstacle(gap, f"{name} meets a gap of {gap:.2f} m to {patch}{small}", bool(small))
         else:
             return Obstacle(0.0, _NO_TIME + small)

@@ -17,7 +17,8 @@ from centroidal.gaits.stances import Stance, nominal_stances
 from centroidal.gaits.timeline import Timeline
 from centroidal.scenario.legs import Legs
 from centroidal.scenario.parts import Patch
-from centroidal.terrain.height_map import HeightMap
+from centroidal.terrain.footing import Footing
+from centroidal.terrain.seams import TOUCHING, surfaces_of
 
 # In standing heights. Legs cannot be relied on once the terrain moves a foot further than this, lengthwise
 # or sideways, from its place among the other feet.
@@ -34,14 +35,38 @@ class Route:
     steps: list[Footstep]
     warning: ScenarioError | None = None
 
+    def notes(self, legs: Legs) -> list[str]:
+        """What the user should be told."""
+        notes = [f"the footholds are unlikely to work; {self.warning}"] if self.warning else []
+        shifts = [(step.stance.leg, step.shift[:2]) for step in self.steps if step.stance.first == 0]
+        moved = [
+            f"{legs.names[leg]} by {math.hypot(*by):.3f} m"
+            for leg, by in shifts
+            if math.hypot(*by) > TOUCHING
+        ]
+        if moved:
+            problem = (
+                f"the start is too near an edge or off the terrain, so feet were moved: {', '.join(moved)}"
+            )
+            notes.append(f"{problem}; move the terrain or initial.com to start as you meant")
+        return notes
 
-def find_route(timeline: Timeline, legs: Legs, patches: Sequence[Patch], motion: Shorthand) -> Route:
-    """The nominal path with the nearest safe footholds if those are sound, or else a searched one."""
+
+def find_route(
+    timeline: Timeline, legs: Legs, patches: Sequence[Patch], motion: Shorthand, doubt: float = 0.0
+) -> Route:
+    """The nominal path with the nearest safe footholds if those are sound, or else a searched one.
+
+    The patches' edges may be misplaced by `doubt`, m, which is added to the margin.
+    """
     stances = nominal_stances(timeline, legs, motion)
     crossings = list(Separation(legs).close_pairs(stances, [stance.nominal for stance in stances], -1e-9))
     _check_speed(crossings, stances, timeline, legs)
     margin = min(0.03 * legs.size, 0.05) if motion.margin is None else motion.margin
-    terrain = HeightMap(patches, margin, motion.clearance, 0.6 * legs.height, firm=motion.margin is not None)
+    surfaces = surfaces_of(patches, legs.sole_radius)
+    terrain = Footing(
+        surfaces, margin + doubt, motion.clearance, 0.6 * legs.height, motion.margin is not None
+    )
     nominal = place_feet(stances, legs, terrain)
     missing = stances[len(nominal)] if len(nominal) < len(stances) else None
     # Feet that would cross on open ground have to give way on any path.
@@ -49,7 +74,7 @@ def find_route(timeline: Timeline, legs: Legs, patches: Sequence[Patch], motion:
     if missing is None and not crossed and _is_sound(nominal, legs):
         return Route(timeline, nominal)
     if missing is not None and missing.first == 0:
-        raise _no_surface(missing, timeline, legs, terrain)
+        raise _no_surface(missing, timeline, legs, terrain.at_start)
     way = find_way(timeline, stances, legs, terrain, motion.search_time)
     moved = [replace(stance, pose=stance.pose + way.offsets[stance.middle]) for stance in stances]
     taken = [stance for stance in moved if stance.middle <= way.reached]
@@ -68,7 +93,7 @@ def find_route(timeline: Timeline, legs: Legs, patches: Sequence[Patch], motion:
 
 
 def _no_way(
-    way: Way, timeline: Timeline, steps: Sequence[Footstep], legs: Legs, terrain: HeightMap
+    way: Way, timeline: Timeline, steps: Sequence[Footstep], legs: Legs, terrain: Footing
 ) -> tuple[ScenarioError, bool]:
     """Why a way ends short of its goal, and whether that is for want of room on a patch."""
     x, y = here = timeline.path[way.reached, :2] + way.offsets[way.reached, :2]
@@ -125,7 +150,7 @@ def _rounded_down(value: float) -> float:
     return unit * math.floor(value / unit)
 
 
-def _no_surface(stance: Stance, timeline: Timeline, legs: Legs, terrain: HeightMap) -> ScenarioError:
+def _no_surface(stance: Stance, timeline: Timeline, legs: Legs, terrain: Footing) -> ScenarioError:
     x, y = stance.nominal
     problem = (
         f"at {stance.first * timeline.dt:g} s {legs.names[stance.leg]} finds no surface within "

@@ -21,7 +21,7 @@ from centroidal.gaits.stances import Stance
 from centroidal.gaits.timeline import Timeline
 from centroidal.scenario.legs import Legs
 from centroidal.terrain.distance_map import DistanceMap
-from centroidal.terrain.height_map import HeightMap
+from centroidal.terrain.footing import Footing
 
 # Lengths are in standing heights, and angles in radians.
 SPACING = np.array([0.1, 0.1, 0.1])  # of the lattice in x, y and heading
@@ -65,7 +65,7 @@ class Way:
 
 
 def find_way(
-    timeline: Timeline, stances: Sequence[Stance], legs: Legs, terrain: HeightMap, time_limit: float
+    timeline: Timeline, stances: Sequence[Stance], legs: Legs, terrain: Footing, time_limit: float
 ) -> Way:
     """The cheapest way to the goal, or else one that goes as far as any. `time_limit` is in seconds."""
     deadline, progress = time.perf_counter() + time_limit, _progress(timeline)
@@ -100,7 +100,7 @@ def _progress(timeline: Timeline) -> np.ndarray:
 class _Lattice:
     """The least cost of reaching each node (x, y, heading) of the latest layer, and its way there."""
 
-    def __init__(self, legs: Legs, terrain: HeightMap, width: int, start: Sequence[Stance]) -> None:
+    def __init__(self, legs: Legs, terrain: Footing, width: int, start: Sequence[Stance]) -> None:
         self._legs, self._terrain, self._width = legs, terrain, width
         # A sole would need a map for every heading.
         counts = (width, width, 0 if legs.sole_radius else HEADINGS)

@@ -78,6 +78,11 @@ class Phases:
         if not self._scenario.timing.free_duration:
             yield self.counts / self.counts.sum() @ stretch == 1
 
+    def within_limits(self) -> bool:
+        """Whether every swing and stance is long enough as it is."""
+        counts = [last - first for first, last in self.swings + self.stances]
+        return bool((self.least_steps() <= counts).all())
+
     def least_steps(self) -> np.ndarray:
         """Of each swing and then of each stance. Only a long stride asks for more than the scenario has."""
         scenario, timing = self._scenario, self._scenario.timing

@@ -46,7 +46,7 @@ class Planner:
 
     def __init__(self, scenario: Scenario, extend: Callable[[Model], Any] | None = None) -> None:
         expect(scenario, Scenario)
-        self.scenario = scenario
+        self._scenario = scenario
         self.model = Model(whole_grid(Schedule(scenario)))
         self._guess = first_guess(self.model.grid)
         self._guess.write(self.model)
@@ -55,6 +55,15 @@ class Planner:
         # A user's own variables go back to these before each solve.
         self._first_values = [(variable, variable.value) for variable in self.problem.variables()]
         self.problem.compile()
+
+    @property
+    def scenario(self) -> Scenario:
+        """What is planned. It is compiled in, so it cannot be replaced."""
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, _: Scenario) -> None:
+        raise AttributeError("a Planner is compiled for one scenario; make a new Planner for another")
 
     def solve(
         self,

@@ -84,7 +84,7 @@ class Replanner:
         self, scenario: Scenario, horizon: float = 1.0, dt: float | None = None, start: Plan | None = None
     ) -> None:
         expect(scenario, Scenario)
-        self.scenario = scenario
+        self._scenario = scenario
         dt = _positive("dt", scenario.dt if dt is None else dt)
         if not 0.5 < _positive("horizon", horizon) / dt <= MAX_STEPS:
             raise bc.OptionError(f"horizon must make 1 to {MAX_STEPS:,} steps of {dt:g} s, not {horizon:g} s")
@@ -100,6 +100,15 @@ class Replanner:
         first_guess(grid).write(self._model)
         self._problem = self._model.problem()
         self._problem.compile()
+
+    @property
+    def scenario(self) -> Scenario:
+        """What is planned. It is compiled in, so it cannot be replaced."""
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, _: Scenario) -> None:
+        raise AttributeError("a Replanner is compiled for one scenario; make a new Replanner for another")
 
     @property
     def footholds(self) -> np.ndarray:

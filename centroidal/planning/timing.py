@@ -49,7 +49,8 @@ def optimise_timing(
     """The scenario with the contact times at which its plan costs least, within `scenario.timing`.
 
     The contacts keep their order and places, and the reference, via points and external forces move with
-    them. The new times lie on the scenario's grid. If no better ones are found, the times stay as they are.
+    them. The new times lie on the scenario's grid. The old ones stay if they are within the limits and
+    no better ones are found.
 
     Args:
         scenario: its own times are the start, and need not have a plan.
@@ -79,10 +80,13 @@ def optimise_timing(
         _pass_on_interrupt(plan.stopped)
         return plan
 
-    # The even grid is another discretisation, on which a small gain may be lost.
-    after, before = planned(timing.rounded()), planned(scenario)
+    after = planned(timing.rounded())
     if not after.feasible:
         return _unchanged(scenario, after.stopped)
+    if not timing.phases.within_limits():
+        return after.scenario
+    # The even grid is another discretisation, on which a small gain may be lost.
+    before = planned(scenario)
     return scenario if before.feasible and before.cost <= after.cost else after.scenario
 
 

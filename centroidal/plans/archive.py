@@ -8,7 +8,7 @@ import numpy as np
 
 from centroidal.base.atomic import atomic_write
 from centroidal.base.errors import PlanError
-from centroidal.files.text import MAX_BYTES
+from centroidal.base.text import MAX_BYTES
 from centroidal.scenario.scenario import Scenario
 from centroidal.scenario.schedule import Schedule
 

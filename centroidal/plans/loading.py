@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import FailFast, TypeAdapter, ValidationError
 
 from centroidal.base.errors import PlanError, ScenarioError, shorten
+from centroidal.base.text import MAX_BYTES
 from centroidal.files.limits import load_json_within_limits
-from centroidal.files.text import MAX_BYTES
 from centroidal.plans.archive import (
     BOOLEAN,
     HISTORY,

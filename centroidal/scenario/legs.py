@@ -13,6 +13,7 @@ from centroidal.base.record import Name, Positive, Record, suggest
 from centroidal.scenario.robot import Effector, Inertia, Robot
 
 SOLO12_HEIGHT = 0.215
+_OTHER_ROBOTS = "run solo12-sim plan, which knows more robots and reads URDF, xacro and MJCF files"
 
 
 class Variant(Record):
@@ -40,12 +41,14 @@ def read_robot(value: Any) -> Robot:
     if isinstance(value, str):
         if value.casefold() != "solo12":
             hint = suggest(value, ["solo12"])
-            if not hint.endswith("?"):
-                hint = (
-                    "give solo12 or the explicit form, or run solo12-sim, which knows more robots and URDFs"
-                )
+            if not hint.endswith("?") or "." in value:
+                hint = f"give solo12 or the explicit form, or {_OTHER_ROBOTS}"
             raise ScenarioError(f"'{shorten(value)}' is not a built-in robot; {hint}")
         value = {"base": "solo12"}
+    if isinstance(value, dict) and (
+        value.keys() & {"file", "urdf"} or value.get("base", "solo12") != "solo12"
+    ):
+        raise ScenarioError(f"centroidal knows only solo12 and the explicit form; {_OTHER_ROBOTS}")
     if isinstance(value, dict) and "base" in value:
         return Variant.from_dict(value).robot()
     return Robot.from_dict(value)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from centroidal.base.errors import ScenarioError
-from centroidal.base.polygons import convex_corners, flat_convex_corners, plane_axes
+from centroidal.base.polygons import convex_corners, flat_convex_corners, upward_normal
 from centroidal.base.record import (
     ZERO,
     Flag,
@@ -119,7 +119,7 @@ class Patch(Record):
     @property
     def normal(self) -> np.ndarray:
         """The upward unit normal of the top, (3,)."""
-        return plane_axes(self.corners)[:, 2]
+        return np.array(upward_normal(self.corners))
 
     @property
     def vertices(self) -> np.ndarray:

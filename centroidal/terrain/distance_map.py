@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from centroidal.terrain.height_map import HeightMap, outline_bounds
+from centroidal.terrain.footing import Footing
+from centroidal.terrain.plan_view import outline_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class DistanceMap:
 
     @classmethod
     def of(
-        cls, terrain: HeightMap, centre: np.ndarray, cells: int, cell: float, heading: float, sole: np.ndarray
+        cls, terrain: Footing, centre: np.ndarray, cells: int, cell: float, heading: float, sole: np.ndarray
     ) -> "DistanceMap":
         """The map that reaches `cells` cells each way from `centre`, for a sole (4, 2) at that heading."""
         origin, size = centre - cells * cell, 2 * cells + 1

@@ -1,207 +1,160 @@
-"""Where on a terrain a foot may stand: away from edges, and further from whatever rises beside it.
-
-Polygons here are seen from above. Each is an array (n, 2) of corners, anticlockwise, and may be empty.
-"""
+"""A terrain from a grid of measured heights."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import starmap
+import os
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, PrivateAttr, model_validator
 
-from centroidal.base.polygons import half_planes
-from centroidal.base.rotations import from_rpy
+from centroidal.base.errors import ScenarioError, shorten, under
+from centroidal.base.polygons import upward_normal
+from centroidal.base.record import NonNegative, Number, Pair, Positive, Record
 from centroidal.scenario.parts import Patch
-from centroidal.terrain.named import STEEPEST
+from centroidal.terrain.map_files import check_shape, read_grid
+from centroidal.terrain.named import Site
 
-# Half-planes, as unit normals (n, 2) and offsets (n,): normals @ x <= offsets.
-Bounds = tuple[np.ndarray, np.ndarray]
-TINY = 1e-9
-# The shares of the clearance and of the margin that are tried in turn, until a foot fits on a patch.
-CONCESSIONS = ((1, 1), (0.5, 1), (0.25, 1), (0, 1), (0, 0.5), (0, 0.25))
-
-
-def clip(polygon: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """The part of a convex polygon that lies within the half-planes."""
-    for normal, offset in zip(normals, offsets, strict=True):
-        excess = (polygon @ normal - offset).tolist()
-        if max(excess, default=0) <= TINY:
-            continue
-        kept = []
-        for index, (before, now) in enumerate(zip(excess[-1:] + excess, excess, strict=False)):
-            if min(before, now) < -TINY and max(before, now) > TINY:
-                kept.append(polygon[index] + (polygon[index - 1] - polygon[index]) * now / (now - before))
-            if now <= TINY:
-                kept.append(polygon[index])
-        polygon = np.array(kept if len(kept) >= 3 else []).reshape(-1, 2)
-    return polygon
+MAX_FACETS = 20_000
+MAX_REGIONS = 2_000
+# No ground is further from the sea's level, m. Such a value stands for "no data".
+HIGHEST = 9_000.0
+# Noise beyond this share of the standing height cannot be told from ground that would trip the robot.
+NOISIEST = 0.1
+# A notch in an edge is noise if it is no deeper than both of these: in cells, and in metres.
+NOTCH_CELLS = 1.1
+NOTCH = 0.03
 
 
-def outline_bounds(polygon: np.ndarray) -> Bounds:
-    """The half-planes of a polygon's edges."""
-    distinct = np.hypot(*(polygon - np.roll(polygon, 1, axis=0)).T) > 0
-    return half_planes(polygon[distinct].tolist())
+def _as_grid(value: Any) -> np.ndarray:
+    try:
+        grid = np.ma.asarray(value)
+        if grid.dtype.kind not in "fiuO":
+            raise TypeError
+        check_shape(grid.shape)
+        heights = np.array(np.ma.filled(grid.astype(float), np.nan))
+    except ScenarioError:
+        raise
+    except (TypeError, ValueError):
+        raise ScenarioError("must be rows of numbers, all of one length") from None
+    heights.flags.writeable = False
+    return heights
 
 
-def _subtract(polygon: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> list[np.ndarray]:
-    """Convex pieces that make up a polygon less a convex hole."""
-    if not len(clip(polygon, normals, offsets)):
-        return [polygon]
-    pieces = []
-    for normal, offset in zip(normals[:, None], offsets[:, None], strict=True):
-        pieces.append(clip(polygon, -normal, -offset))
-        polygon = clip(polygon, normal, offset)
-    return [piece for piece in pieces if len(piece)]
+def _as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def nearest_on_boundary(polygon: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """The point on the boundary of a polygon that is nearest `point`."""
-    edges = np.roll(polygon, -1, axis=0) - polygon
-    along = np.sum((point - polygon) * edges, axis=1) / np.maximum(np.sum(edges**2, axis=1), TINY**2)
-    closest = polygon + np.clip(along, 0, 1)[:, None] * edges
-    return closest[np.hypot(*(closest - point).T).argmin()]
+Grid = Annotated[Any, PlainValidator(_as_grid), PlainSerializer(np.ndarray.tolist)]
 
 
-class Surface:
-    """The top of a patch, which is number `index` of its terrain."""
+class HeightMap(Record):
+    """Ground from a grid: entry [i, j] is the height at `origin` + `resolution` × (i, j), or NaN if unknown.
 
-    def __init__(self, index: int, patch: Patch) -> None:
-        self.index, self.patch, self.normal = index, patch, patch.normal
-        self.outline = np.array(patch.corners)[:, :2]
-        self._centre = np.mean(patch.corners, axis=0)
-
-    @cached_property
-    def bounds(self) -> Bounds:
-        return outline_bounds(self.outline)
-
-    def height(self, points: np.ndarray) -> np.ndarray:
-        """The z of its plane over points (..., 2)."""
-        return self._centre[2] - (points - self._centre[:2]) @ self.normal[:2] / self.normal[2]
-
-    def rpy(self, heading: float) -> np.ndarray:
-        """The angles of the contact frame whose x axis has the given heading."""
-        (x, y, z), cos, sin = self.normal, math.cos(heading), math.sin(heading)
-        return np.array([math.asin(sin * x - cos * y), math.atan2(cos * x + sin * y, z), heading])
-
-
-@dataclass(frozen=True, eq=False)
-class Foothold:
-    """A foothold, with the half-planes in its contact frame, about `position`, within which it is safe."""
-
-    position: np.ndarray
-    rpy: np.ndarray
-    safe: Bounds
-    surface: Surface
-
-
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """A convex part of a surface on which a foothold is safe, as corners and as half-planes."""
-
-    outline: np.ndarray
-    bounds: Bounds
-
-
-class HeightMap:
-    """The terrain as a height map: where patches overlap from above, the higher one counts.
-
-    A foot keeps `margin` from every edge. From a higher neighbour it keeps `clearance` times the rise
-    besides, up to `widest`, so that the shin stays clear. On a patch where the foot would then not fit, it
-    keeps less clearance; a sole also keeps less margin, unless that is `firm`.
+    Noise and small holes are smoothed over, and steps stay sharp. The part around the motion becomes the
+    scenario's patches, so a saved scenario or plan has no need of the map.
 
     Attributes:
-        surfaces: those that are level enough to stand on.
-        relief: the height of their highest point above their lowest.
+        file: an NPY, CSV or PNG file. In a scenario file, the path starts from that file's folder.
+        heights: the grid itself, in place of `file`.
+        resolution: the distance between entries, m.
+        origin: the x and y of entry [0, 0], m.
+        scale, offset: the height is `offset` + `scale` × the entry, m. A PNG needs a `scale`.
+        max_hole: an unknown area up to this far across is filled in, m. No foot is put in a larger one.
     """
 
-    def __init__(
-        self, patches: Sequence[Patch], margin: float, clearance: float, widest: float, firm: bool = False
-    ) -> None:
-        surfaces = starmap(Surface, enumerate(patches))
-        self.surfaces = [surface for surface in surfaces if surface.normal[2] > math.cos(STEEPEST)]
-        self._margin, self._clearance, self._widest, self._firm = margin, clearance, widest, firm
-        self.relief = float(np.ptp([z for s in self.surfaces for _, _, z in s.patch.corners] or [0.0]))
-        self._low = np.array([surface.outline.min(axis=0) for surface in self.surfaces]).reshape(-1, 2)
-        self._high = np.array([surface.outline.max(axis=0) for surface in self.surfaces]).reshape(-1, 2)
-        self._carved: dict[tuple[Surface, float, float], list[Piece]] = {}
+    type: Literal["height_map"] = "height_map"
+    file: Annotated[str, BeforeValidator(_as_text)] | None = None
+    heights: Grid | None = None
+    resolution: Positive
+    origin: Pair = (0.0, 0.0)
+    scale: Positive | None = None
+    offset: Number = 0.0
+    max_hole: NonNegative = 0.05
+    _metres: np.ndarray = PrivateAttr()
 
-    def foothold(
-        self,
-        wanted: np.ndarray,
-        heading: float,
-        sole: np.ndarray,
-        within: float,
-        heights: tuple[float, float],
-        fences: Bounds | None = None,
-    ) -> Foothold | None:
-        """The safe foothold nearest `wanted` (2,) for a sole with corners (4, 2), if any is `within`.
+    @model_validator(mode="after")
+    def _load(self) -> Self:
+        if (self.file is None) == (self.heights is None):
+            raise ScenarioError("give either a file or heights")
+        with under("heights" if self.file is None else "file"):
+            grid = self.heights if self.file is None else self._read(self.file)
+            self._metres = self.offset + (self.scale or 1.0) * np.asarray(grid)
+            _check_heights(self._metres)
+        return self
 
-        Its z lies between the two `heights`, and with `fences` it lies within those half-planes.
-        """
-        best = None
-        for surface in self.near(wanted - within, wanted + within):
-            for piece in self.safe_pieces(surface, heading, sole):
-                point, (normals, offsets) = wanted, piece.bounds
-                if (normals @ wanted > offsets).any() or (fences and (fences[0] @ wanted > fences[1]).any()):
-                    if not len(outline := clip(piece.outline, *fences) if fences else piece.outline):
-                        continue
-                    point = nearest_on_boundary(outline, wanted)
-                if (distance := math.dist(point, wanted)) < within and heights[0] <= surface.height(
-                    point
-                ) <= heights[1]:
-                    rpy = surface.rpy(heading)
-                    safe = normals @ from_rpy(rpy)[:2, :2], offsets - normals @ point
-                    best, within = (
-                        Foothold(np.append(point, surface.height(point)), rpy, safe, surface),
-                        distance,
-                    )
-        return best
+    def _read(self, file: str) -> np.ndarray:
+        try:
+            return _as_grid(read_grid(Path(file).expanduser(), scaled=self.scale is not None))
+        except ScenarioError as error:
+            raise ScenarioError(
+                str(ScenarioError(error.problem, (), shorten(file, 300), error.line))
+            ) from None
 
-    def near(self, low: np.ndarray, high: np.ndarray) -> list[Surface]:
-        """The surfaces whose bounding boxes meet the box from `low` to `high`."""
-        overlap = ((self._low <= high) & (self._high >= low)).all(axis=1)
-        return [self.surfaces[index] for index in np.flatnonzero(overlap)]
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, HeightMap):
+            return NotImplemented
+        alike = all(getattr(self, key) == getattr(other, key) for key in ("resolution", "origin", "max_hole"))
+        return alike and np.array_equal(self._metres, other._metres, equal_nan=True)
 
-    def least_margin(self, sole: np.ndarray) -> float:
-        """The distance from an edge that this sole (4, 2) keeps even on the smallest patch."""
-        return self._margin * (CONCESSIONS[-1][1] if sole.any() and not self._firm else 1)
+    def patches(self, site: Site) -> list[Patch]:
+        """The part of the map that lies within the site, as patches."""
+        # These bring SciPy, which explicit files have no need to wait for.
+        from centroidal.terrain.denoising import clean, noise_of
+        from centroidal.terrain.facets import facets
+        from centroidal.terrain.seams import SLIVER
 
-    def safe_pieces(self, surface: Surface, heading: float, sole: np.ndarray) -> list[Piece]:
-        """Where on a surface the foothold of a sole (4, 2) at that heading is safe."""
-        corners = from_rpy(surface.rpy(heading))[:2, :2] @ sole.T if sole.any() else None
-        for clearance, margin in CONCESSIONS:
-            if margin * self._margin < self.least_margin(sole):
-                break
-            key = surface, clearance * self._clearance, margin * self._margin
-            if key not in self._carved:
-                self._carved[key] = [Piece(piece, outline_bounds(piece)) for piece in self._carve(*key)]
-            pieces = self._carved[key] if corners is None else _eroded(self._carved[key], corners)
-            if pieces:
-                return pieces
-        return []
+        heights, corner = self._window(site)
+        noise = noise_of(heights)
+        if noise > NOISIEST * site.legs.height:
+            problem = f"the heights vary by {noise:.2g} m from one cell to the next, which is too rough"
+            raise ScenarioError(f"{problem} for this robot; if they are not in metres, give a scale")
+        relief = clean(heights, noise, min(self.max_hole / self.resolution, max(heights.shape)))
+        _check_count(relief.regions.max(), MAX_REGIONS, "separate surfaces")
+        notch = min(NOTCH_CELLS, NOTCH / self.resolution)
+        tops = list(islice(facets(relief, notch, SLIVER / self.resolution), MAX_FACETS + 1))
+        _check_count(len(tops), MAX_FACETS, "facets")
+        placed = [top * [self.resolution, self.resolution, 1] + [*corner, 0] for top in tops]
+        floor = min(top[:, 2].min() for top in placed) - 0.1 * site.legs.size
+        return [_solid(top, floor, self.resolution / 2) for top in placed]
 
-    def _carve(self, surface: Surface, clearance: float, margin: float) -> list[np.ndarray]:
-        normals, offsets = surface.bounds
-        inner = clip(surface.outline, normals, offsets - margin)
-        pieces = [inner] if len(inner) else []
-        beside = self._widest / 4
-        for other in self.near(surface.outline.min(axis=0) - beside, surface.outline.max(axis=0) + beside):
-            close = clip(other.outline, normals, offsets + beside)
-            rise = (other.height(close) - surface.height(close)).max(initial=0)
-            if rise > 1e-3 * self._widest:
-                around = other.bounds[1] + margin + min(clearance * rise, self._widest)
-                pieces = [part for piece in pieces for part in _subtract(piece, other.bounds[0], around)]
-        return pieces
+    def _window(self, site: Site) -> tuple[np.ndarray, np.ndarray]:
+        """The heights within the site, and the x and y of the first."""
+        shape = np.array(self._metres.shape)
+        low, high = (np.transpose([site.x, site.y]) - self.origin) / self.resolution
+        first = np.floor(low).clip(0, shape).astype(int)
+        last = np.ceil(high + 1).clip(0, shape).astype(int)
+        heights = self._metres[first[0] : last[0], first[1] : last[1]]
+        if min(heights.shape) < 2 or np.isnan(heights).all():
+            raise ScenarioError(f"has no ground near the robot; {self.extent}")
+        return heights, self.origin + self.resolution * first
+
+    @property
+    def extent(self) -> str:
+        """What the map covers, in words."""
+        x, y = self.origin + self.resolution * (np.array(self._metres.shape) - 1)
+        return f"the map covers x from {self.origin[0]:g} to {x:g} m and y from {self.origin[1]:g} to {y:g} m"
 
 
-def _eroded(pieces: list[Piece], corners: np.ndarray) -> list[Piece]:
-    """The points of the pieces about which all the `corners` (2, n) are on the same piece."""
-    eroded = []
-    for piece in pieces:
-        normals, offsets = piece.bounds
-        offsets = offsets - (normals @ corners).max(axis=1)
-        if len(outline := clip(piece.outline, normals, offsets)):
-            eroded.append(Piece(outline, (normals, offsets)))
-    return eroded
+def _check_heights(heights: np.ndarray) -> None:
+    if np.isnan(heights).all():
+        raise ScenarioError("every height is unknown")
+    if (absurd := abs(heights) > HIGHEST).any():
+        i, j = np.argwhere(absurd)[0]
+        advice = "write NaN for a height that is unknown, or give a scale"
+        raise ScenarioError(f"entry [{i}, {j}] is at {heights[i, j]:g} m; {advice}")
+
+
+def _check_count(count: int, most: int, what: str) -> None:
+    if count > most:
+        problem = f"the ground around the motion has more {what} than the limit of {most:,}"
+        raise ScenarioError(f"{problem}; smooth the map, or shorten the motion")
+
+
+def _solid(top: np.ndarray, floor: float, overhang: float) -> Patch:
+    """A patch that reaches down to the floor, unless its underside would lean out by more than `overhang`."""
+    corners = (top.round(6) + 0.0).tolist()
+    lean = math.hypot(*upward_normal(list(map(tuple, corners)))[:2])
+    thickness = min(top[:, 2].min() - floor, overhang / max(lean, 1e-12))
+    return Patch.from_dict({"corners": corners, "thickness": round(float(thickness), 6)})

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from centroidal.base.errors import ScenarioError, shorten
-from centroidal.base.record import NonNegative, Number, Positive, Record, suggest
+from centroidal.base.errors import ScenarioError
+from centroidal.base.record import NonNegative, Number, Positive, Record
 from centroidal.scenario.angles import in_radians
 from centroidal.scenario.legs import Legs
 from centroidal.scenario.parts import Patch
@@ -188,19 +188,3 @@ def _check_count(count: int, key: str) -> None:
 def _check_angle(angle: float, key: str) -> None:
     if abs(angle) >= STEEPEST:
         raise ScenarioError(f"is in radians and must be less than π/3; {in_radians(angle)}", (key,))
-
-
-Terrain = Flat | Stairs | Slope | Stones
-_TYPES: dict[str, type[Terrain]] = {"flat": Flat, "stairs": Stairs, "slope": Slope, "stones": Stones}
-
-
-def read_terrain(value: Any) -> Terrain:
-    """A terrain from its type alone, or from a mapping with a `type`."""
-    if isinstance(value, Terrain):
-        return value
-    settings = value if isinstance(value, dict) else {"type": value}
-    if not isinstance(kind := settings.get("type"), str):
-        raise ScenarioError(f"must be a list of patches, or have a type: one of {', '.join(_TYPES)}")
-    if kind not in _TYPES:
-        raise ScenarioError(f"'{shorten(kind)}' is not a terrain; {suggest(kind, _TYPES)}", ("type",))
-    return _TYPES[kind].from_dict(settings)

@@ -58,7 +58,7 @@ def _exceeded(
 
 def _feet_in_the_terrain(reference: Reference) -> Iterator[Finding]:
     robot, motion = reference.robot, reference.motion
-    depth = robot.foot_radius - reference.ground.clearance(motion.goals)
+    depth = robot.foot_radius - reference.ground.clearance(motion.goals, robot.foot_radius)
     for leg, time, worst in _exceeded(motion.times, depth, BRUSH * robot.size):
         yield collision(Overlap(robot.feet[leg].shape.link, TERRAIN, time, float(depth[worst, leg])))
 

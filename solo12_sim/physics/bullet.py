@@ -124,7 +124,10 @@ class Bullet(Engine):
         return solids
 
     def _add_solid(self, shape: int, height: float, friction: float) -> int:
-        body = bullet.createMultiBody(0.0, shape, -1, (0.0, 0.0, height), **self._on)
+        # As plain rigid bodies, a thousand of them cost nothing in a step.
+        body = bullet.createMultiBody(
+            0.0, shape, -1, (0.0, 0.0, height), useMaximalCoordinates=True, **self._on
+        )
         bullet.changeDynamics(body, -1, lateralFriction=CONE_OVER_PYRAMID * friction, **self._on)
         return body
 

@@ -159,7 +159,7 @@ def _knee_cost(motion: WholeBodyMotion, ground: Ground) -> float:
     """How far the shins come too near the ground, the feet fall short and links overlap, m, rounded."""
     size, (knees, reached) = motion.robot.size, motion.knees_and_feet
     shins = knees[:, :, None] + SHIN_POINTS[:, None] * (reached - knees)[:, :, None]
-    crowding = max(np.max(SHIN_ROOM - ground.clearance(shins) / size), 0.0)
+    crowding = max(np.max(SHIN_ROOM - ground.clearance(shins, size * SHIN_ROOM.max()) / size), 0.0)
     every = slice(None, None, COLLISION_STRIDE)
     overlaps = self_collisions(motion.robot, motion.times[every], motion.q[every])
     crowding += max((overlap.depth for overlap in overlaps), default=0.0) / size

@@ -75,7 +75,7 @@ def _swing(
         points = _curve(start, goal, peak, pauses, probe)
         from_ends = np.minimum(*(np.linalg.norm(points - end, axis=1) for end in (start, goal)))
         wanted = radius + np.minimum(GAP * robot.size, 0.3 * from_ends)
-        return max(float(np.max(wanted - ground.clearance(points))), 1e-3)
+        return max(float(np.max(wanted - ground.clearance(points, radius + GAP * robot.size))), 1e-3)
 
     pauses = min(PAUSES, key=intrusion) if ground.blocks else PAUSES[0]
     return _curve(start, goal, peak, pauses, (times - before.end) / duration)

@@ -85,17 +85,18 @@ class _Geometry:
                     yield key, Overlap(a.link, b.link, float(times[start + tick]), depth)
 
     def with_ground(self, ground: Ground, times: np.ndarray, q: np.ndarray) -> Iterator[_Hit]:
-        corners = [np.vstack([block.top, block.bottom]) for block in ground.blocks]
         solids = {0: coal.Halfspace(np.array([0.0, 0.0, 1.0]), ground.floor)}
         bounds = (
-            np.array([[[-np.inf] * 3, *(points.min(axis=0) for points in corners)]]),
-            np.array([[[np.inf, np.inf, ground.floor], *(points.max(axis=0) for points in corners)]]),
+            np.array([[[-np.inf] * 3, *ground.boxes[0]]]),
+            np.array([[[np.inf, np.inf, ground.floor], *ground.boxes[1]]]),
         )
-        pairs, origin = np.argwhere(np.ones((len(self.robot.shapes), 1 + len(corners)))), coal.Transform3s()
+        pairs = np.argwhere(np.ones((len(self.robot.shapes), 1 + len(ground.blocks))))
+        origin = coal.Transform3s()
         for start, rotations, centres, low, high in self._placed(q):
             for tick, i, j in _meeting((low, high), bounds, pairs, self._tolerance):
                 if j not in solids:
-                    solids[j] = _convex(corners[j - 1])
+                    block = ground.blocks[j - 1]
+                    solids[j] = _convex(np.vstack([block.top, block.bottom]))
                 place = coal.Transform3s(rotations[tick, i], centres[tick, i])
                 if (depth := self._depth(self._solid(i), place, solids[j], origin)) > self._tolerance:
                     shape = self.shapes[i]

@@ -24,11 +24,12 @@ def build_ground(plan: centroidal.Plan, size: float = 1.0, *, whole_regions: boo
         return scenario.friction if item.friction is None else item.friction
 
     blocks = [Prism(np.array(p.corners), p.normal, p.thickness, friction(p)) for p in scenario.terrain]
+    terrain = Ground(-np.inf, scenario.friction, tuple(blocks))
     loose = [
         contact
         for contact in scenario.contacts
         if scenario.step_at(contact.start) < scenario.steps
-        and not any(block.clearance(np.array(contact.position)) < ON_SURFACE for block in blocks)
+        and terrain.clearance(np.array(contact.position), ON_SURFACE) >= ON_SURFACE
     ]
     pads = [
         Prism(_pad(plan, c, size, whole_regions), c.frame[:, 2], size * PAD_THICKNESS, friction(c))

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+import shapely
 
 from benchmarks.stone_fields import STAND, field, slab
 from centroidal import Planner, ScenarioError, ScenarioWarning, Stairs, build_scenario, sample_reference
@@ -20,13 +21,13 @@ def solo(*terrain, **keys):
 
 
 def planned_on_the_patches(scenario, margin):
-    """The plan, whose every foothold must be on a rectangular patch and clear of its edges."""
+    """The plan, whose every foothold must be on level patches and clear of their edges."""
     plan = Planner(scenario).solve()
     assert plan.status == "converged", plan.shortfalls
-    boxes = np.array([[np.min(p.corners, axis=0), np.max(p.corners, axis=0)] for p in scenario.terrain])
-    inset = np.array([margin, margin, 0]) - 1e-5
-    for foot in np.unique(plan.position[plan.active], axis=0):
-        assert ((boxes[:, 0] + inset <= foot) & (foot <= boxes[:, 1] - inset)).all(axis=1).any()
+    for x, y, z in np.unique(plan.position[plan.active], axis=0):
+        level = [shapely.Polygon(p.corners) for p in scenario.terrain if abs(p.corners[0][2] - z) < 1e-5]
+        safe = shapely.union_all(level, grid_size=1e-9).buffer(1e-5 - margin)
+        assert safe.contains(shapely.Point(x, y))
     return plan
 
 

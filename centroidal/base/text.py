@@ -21,15 +21,17 @@ _MARKS = (
 _INVISIBLE = {"\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     """The file's contents. Reads no further than the limit, so a pipe or a device is safe too."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise ScenarioError(f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise ScenarioError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MB")
+    except ValueError:
+        raise ScenarioError("this is not the name of a file") from None
+    if len(data) > limit:
+        raise ScenarioError(f"the file is larger than the limit of {limit // 2**20} MB")
     return data
 
 
