@@ -16,6 +16,9 @@ from centroidal.terrain.kinds import Terrain
 from centroidal.terrain.named import Site
 
 Patches = tuple[Patch, ...]
+# A terrain reaches this far beyond the feet, so that the robot can be pushed off its path, m for Solo12.
+# A map is read less far, since each of its facets costs time.
+ROOM, MAP_ROOM = 1.0, 0.5
 
 
 def cross(
@@ -24,7 +27,7 @@ def cross(
     """The terrain as patches, and the route."""
     if isinstance(terrain, HeightMap):
         return _cross_map(terrain, timeline, legs, motion)
-    patches = terrain if isinstance(terrain, tuple) else _patches(terrain, timeline, legs)
+    patches = terrain if isinstance(terrain, tuple) else _patches(terrain, timeline, legs, ROOM * legs.size)
     return patches, find_route(timeline, legs, patches, motion)
 
 
@@ -34,21 +37,22 @@ def _cross_map(
     """Only the part near the path is read, unless that has no way and a detour may have one."""
     # An edge lies anywhere between two entries.
     doubt = terrain.resolution / 2
-    patches = _patches(terrain, timeline, legs)
+    patches = _patches(terrain, timeline, legs, MAP_ROOM * legs.size)
     with suppress(ScenarioError):
         route = find_route(timeline, legs, patches, motion, doubt)
         if route.warning is None:
             return patches, route
-    patches = _patches(terrain, timeline, legs, detour=WIDTHS[-1] * SPACING[0] * legs.height)
+    detour = WIDTHS[-1] * SPACING[0] * legs.height
+    patches = _patches(terrain, timeline, legs, MAP_ROOM * legs.size + detour)
     try:
         return patches, find_route(timeline, legs, patches, motion, doubt)
     except ScenarioError as error:
         raise ScenarioError(f"{error.problem} ({terrain.extent})", error.path) from None
 
 
-def _patches(terrain: Terrain, timeline: Timeline, legs: Legs, detour: float = 0.0) -> Patches:
-    """Patches that cover the path and a `detour` from it, m, with room to be pushed off it."""
-    border = abs(legs.feet).max() + legs.size + detour
+def _patches(terrain: Terrain, timeline: Timeline, legs: Legs, room: float) -> Patches:
+    """Patches that cover the path, with `room` beyond the feet, m."""
+    border = abs(legs.feet).max() + room
     path = timeline.path[:, :2]
     low = np.floor(10 * (path.min(axis=0) - border))
     high = np.ceil(10 * (path.max(axis=0) + border))
