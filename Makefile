@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test docs bench
 
-demo: .venv/.sim
+demo: .venv/.mujoco
 	$(BIN)/centroidal plan trot -o out/trot.npz
 	$(BIN)/centroidal plot out/trot.npz -o out/trot.png
 	$(BIN)/solo12-sim track out/trot.npz -o out/trot

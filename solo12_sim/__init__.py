@@ -3,7 +3,7 @@
 Each folder imports only from those above it:
 
     base/         errors, options and helpers for arrays and files
-    robot/        a robot's description, derived from its URDF, and its kinematics
+    robot/        a robot's description, derived from its URDF, xacro or MJCF file, and its kinematics
     world/        the solid ground under a plan, collisions, and the scene as it is drawn
     reference/    from a plan to a reference motion of the whole body
     feasibility/  whether the robot can do that motion
@@ -17,10 +17,16 @@ Names load on first use, so that the command line starts quickly.
 """
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from solo12_sim.base.errors import NoPlanError, RobotError, RobotWarning, SimulationError, WrongRobotError
+from solo12_sim.base.errors import (
+    NoPlanError,
+    RobotError,
+    RobotWarning,
+    SimulationError,
+    WrongRobotError,
+    check_installed,
+)
 from solo12_sim.base.options import MOTIONS, ROBOTS, Push
 from solo12_sim.feasibility.findings import Check, Finding
 
@@ -28,6 +34,7 @@ if TYPE_CHECKING:
     from solo12_sim.checking import check, export
     from solo12_sim.planning.motions import scenario
     from solo12_sim.report.run import Run
+    from solo12_sim.robot.biped import Biped
     from solo12_sim.robot.description import Robot
     from solo12_sim.robot.loading import load_robot
     from solo12_sim.tracking import track
@@ -35,6 +42,7 @@ if TYPE_CHECKING:
 __all__ = [
     "MOTIONS",
     "ROBOTS",
+    "Biped",
     "Check",
     "Finding",
     "NoPlanError",
@@ -52,6 +60,7 @@ __all__ = [
     "track",
 ]
 _MODULE_OF = {
+    "Biped": "robot.biped",
     "Robot": "robot.description",
     "Run": "report.run",
     "check": "checking",
@@ -65,10 +74,6 @@ _MODULE_OF = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'solo12_sim' has no attribute {name!r}")
-    missing = [module for module in ("pybullet", "pinocchio", "jinja2", "PIL") if find_spec(module) is None]
-    if missing and name != "scenario":
-        raise SimulationError(
-            f"the simulator needs the 'sim' extra ({', '.join(missing)} not found). "
-            'Install it from the project\'s folder with: pip install ".[sim]"'
-        )
+    if name != "scenario":
+        check_installed()
     return getattr(import_module(f"solo12_sim.{_MODULE_OF[name]}"), name)

@@ -1,7 +1,6 @@
 """What can be had from the whole-body motion alone, with no simulator: its check, and its export."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Slerp
@@ -10,6 +9,7 @@ from solo12_sim.base.arrays import interpolate
 from solo12_sim.feasibility.checks import examine
 from solo12_sim.feasibility.findings import Check
 from solo12_sim.planning.plans import Source, feasible_plan
+from solo12_sim.reference.kinematics import KNOT
 from solo12_sim.reference.whole_body import build_reference
 from solo12_sim.report import table
 from solo12_sim.robot.loading import RobotSource
@@ -36,8 +36,10 @@ def export(
     robot: RobotSource | None = None,
     rate: float = 100.0,
     velocities: bool = False,
+    accelerations: bool = False,
     torques: bool = False,
     contacts: bool = False,
+    feet: bool = False,
 ) -> Check:
     """Write the whole-body motion of a plan as CSV, in SI units, and return its check.
 
@@ -50,9 +52,11 @@ def export(
         robot: as for `track`.
         rate: rows a second, from 1 to 1000.
         velocities: add `base_vx` to `base_wz`, in the base's axes, and `JOINT_velocity`.
+        accelerations: add `base_dvx` to `base_dwz` and `JOINT_acceleration`, the rates of those velocities.
         torques: add `JOINT_torque`, from inverse dynamics with the planned forces.
         contacts: add `FL_contact` (0 or 1) and `FL_fx`, `FL_fy`, `FL_fz` in world axes, and so for FR, HL and
             HR.
+        feet: add `FL_x`, `FL_y` and `FL_z`, the centre of the foot in the world, and so for the others.
     """
     table.check_rate(rate)
     reference = build_reference(*feasible_plan(motion, robot))
@@ -61,13 +65,15 @@ def export(
     q = interpolate(times, body.times, body.q)
     q[:, 3:7] = Slerp(body.times, body.rotation)(times).as_quat()
     down = trajectory.stance_at(times) >= 0
-    table.write_csv(
-        Path(path),
-        reference.robot,
+    v = body.halfway()[1]
+    rows = table.Rows(
         times,
         q,
-        interpolate(times, body.middles, body.halfway()[1]) if velocities else None,
+        interpolate(times, body.middles, v) if velocities else None,
+        interpolate(times, body.times[1:-1], np.diff(v, axis=0) / KNOT) if accelerations else None,
         reference.torques(times) if torques else None,
         (down, trajectory.force_at(times) * down[..., np.newaxis]) if contacts else None,
+        feet,
     )
+    table.write_csv(path, reference.robot, rows)
     return Check(reference.robot.title, examine(reference))

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import centroidal
 import solo12_sim
-from solo12_sim.base.errors import NoPlanError, SimulationError
+from solo12_sim.base.errors import NoPlanError, SimulationError, check_installed
 from solo12_sim.base.options import ENGINES, FILES, MOTIONS, ROBOTS, STEP_HEIGHTS, Progress, Push
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -24,9 +24,17 @@ EXAMPLES = {
         "trot --mpc --push 0.75,0,35,0 -o out/pushed",
     ),
     "check": ("my_motion.yaml --robot anymal_c",),
+    "plan": ("walk.yaml --robot my_humanoid.yaml -o walk.npz",),
+    "convert": ("walk.yaml --robot robot.xacro --arg arm:=false -o explicit.yaml",),
     "export": ("trot --robot go1 -o trot.csv --rate 50 --velocities --contacts",),
 }
 STATUSES = "exit status: 0 done, 1 no feasible plan or the robot cannot or did not track it, 2 bad input"
+
+
+class _Done(str):
+    """What a command says when its only failure is an error."""
+
+    ok = True
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -57,17 +65,22 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("solo12-sim", **settings(about, list(EXAMPLES)))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     sources = f"a plan file, a scenario file, a kino_dynamic_opt motion file, or one of: {', '.join(MOTIONS)}"
-    robots = f"{', '.join(ROBOTS)}, a URDF, or a YAML file of overrides (default: the scenario's, or solo12)"
+    files = "a URDF, xacro or MJCF file, or a YAML file of overrides"
+    robots = f"{', '.join(ROBOTS)}, {files} (default: the scenario's, or solo12)"
+    arguments = "an argument of the robot's xacro file; may be repeated"
     heights = "of each stair, as a share of the centre of mass's height: {} to {}".format(*STEP_HEIGHTS)
     for name, run, more, about in (
         ("track", _track, _track_options, "Plan a motion if need be, simulate it, and write a report."),
         ("check", _check, None, "Tell whether the robot can do a motion, without simulating."),
         ("export", _export, _export_options, "Write the whole-body motion as CSV."),
+        ("plan", _plan, _plan_options, "Plan a motion for a robot's description, a biped's too."),
+        ("convert", _convert, _convert_options, "Write the explicit scenario, which centroidal reads."),
     ):
         command = commands.add_parser(name, help=about, **settings(about, [name]))
         command.set_defaults(command=run)
         command.add_argument("source", metavar="MOTION_OR_FILE", help=sources)
-        command.add_argument("--robot", metavar="NAME_OR_URDF", help=robots)
+        command.add_argument("--robot", metavar="NAME_OR_FILE", help=robots)
+        command.add_argument("--arg", action="append", default=[], metavar="NAME:=VALUE", help=arguments)
         command.add_argument("--step-height", type=float, metavar="SHARE", help=heights)
         if more:
             more(command.add_argument)
@@ -79,7 +92,7 @@ def _track_options(add: Callable[..., object]) -> None:
     realistic = "add sensor noise, joint friction, a 2 ms delay and an unknown payload of 8%% of the mass"
     alternations = "feed the whole body's angular momentum back to the planner N times"
     add("-o", "--output", type=Path, metavar="FOLDER", help=f"write {', '.join(FILES)} here")
-    add("--engine", choices=ENGINES, default=ENGINES[0], help="the physics engine (default: %(default)s)")
+    add("--engine", choices=ENGINES, help="the physics engine (default: the first that is installed)")
     add("--realistic", action="store_true", help=realistic)
     add("--seed", type=int, default=0, metavar="N", help="of all that is random in --realistic (default: 0)")
     add("--mpc", action="store_true", help="replan from the measured state at 20 Hz")
@@ -99,17 +112,70 @@ def _export_options(add: Callable[..., object]) -> None:
         "--rate", type=float, default=100.0, metavar="HZ", help="rows a second, from 1 to 1000 (default: 100)"
     )
     add("--velocities", action="store_true", help="add the base's, in its own axes, and the joints'")
+    add("--accelerations", action="store_true", help="add the rates of those velocities")
     add("--torques", action="store_true", help="add the joints' torques")
     add("--contacts", action="store_true", help="add whether each foot is down, and its force")
+    add("--feet", action="store_true", help="add the position of each foot's centre")
+
+
+def _plan_options(add: Callable[..., object]) -> None:
+    add(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="the plan: .npz, or .csv for a table"
+    )
+
+
+def _convert_options(add: Callable[..., object]) -> None:
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="the YAML file to write")
 
 
 def _motion(options: argparse.Namespace) -> dict[str, Any]:
     """The arguments `motion` and `robot` that all commands share."""
     source, robot = options.source, options.robot
+    if options.arg:
+        if robot is None:
+            raise SimulationError(
+                "--arg needs --robot; in a scenario, write robot: {file: ..., arguments: ...}"
+            )
+        robot = solo12_sim.load_robot(robot, arguments=dict(map(_argument, options.arg)))
     if options.step_height is not None:
         robot = solo12_sim.load_robot(robot or "solo12")
         source = solo12_sim.scenario(source, step_height=options.step_height, robot=robot)
     return {"motion": source, "robot": robot}
+
+
+def _argument(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise SimulationError(f"--arg is NAME:=VALUE, such as DEBUG:=false; not {text!r}")
+    return name.removesuffix(":"), value
+
+
+def _scenario(options: argparse.Namespace, *suffixes: str) -> "centroidal.Scenario":
+    """The scenario, once the output is known to be writable."""
+    if options.output.suffix.lower() not in suffixes:
+        raise SimulationError(f"{options.output}: the name must end with {' or '.join(suffixes)}")
+    _check_files([options.output], [options.source, options.robot])
+    check_installed()
+    from solo12_sim.planning.plans import read_scenario
+
+    return read_scenario(*_motion(options).values())
+
+
+def _plan(options: argparse.Namespace) -> tuple[_Done, str]:
+    scenario = _scenario(options, ".npz", ".csv")
+    from solo12_sim.planning.plans import plan_for
+
+    plan = plan_for(scenario)
+    if options.output.suffix.lower() == ".csv":
+        centroidal.save_csv(plan, options.output)
+    else:
+        plan.save(options.output)
+    return _Done(f"The plan is {plan.status}, at a cost of {plan.cost:.7g}."), f"Plan: {options.output}"
+
+
+def _convert(options: argparse.Namespace) -> tuple[_Done, str]:
+    centroidal.save_scenario(_scenario(options, ".yaml", ".yml"), options.output)
+    return _Done(f"Scenario: {options.output}"), ""
 
 
 def _check(options: argparse.Namespace) -> "tuple[solo12_sim.Check, str]":
@@ -118,7 +184,8 @@ def _check(options: argparse.Namespace) -> "tuple[solo12_sim.Check, str]":
 
 def _export(options: argparse.Namespace) -> "tuple[solo12_sim.Check, str]":
     _check_files([options.output], [options.source, options.robot])
-    columns = {key: getattr(options, key) for key in ("rate", "velocities", "torques", "contacts")}
+    keys = ("rate", "velocities", "accelerations", "torques", "contacts", "feet")
+    columns = {key: getattr(options, key) for key in keys}
     return solo12_sim.export(path=options.output, **_motion(options), **columns), f"Motion: {options.output}"
 
 

@@ -1,6 +1,6 @@
 """The whole pipeline: plan, whole-body motion, simulation, verdict."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -12,13 +12,12 @@ from solo12_sim.base.options import TICK, Progress, Push, check_range
 from solo12_sim.control.closed_loop import ClosedLoop, Replanning
 from solo12_sim.control.open_loop import OpenLoop
 from solo12_sim.experiment import metrics, verdict
-from solo12_sim.experiment.conditions import Conditions
+from solo12_sim.experiment.conditions import Conditions, default_engine
 from solo12_sim.experiment.rollout import Rollout
 from solo12_sim.feasibility.checks import examine
-from solo12_sim.physics.bullet import Bullet
-from solo12_sim.physics.scenery import decorate
+from solo12_sim.physics.engine import Engine
 from solo12_sim.planning.plans import Source, feasible_plan
-from solo12_sim.reference.whole_body import build_reference
+from solo12_sim.reference.whole_body import Reference, build_reference
 from solo12_sim.report.run import Run
 from solo12_sim.robot.loading import RobotSource
 
@@ -29,7 +28,7 @@ def track(
     motion: Source,
     *,
     robot: RobotSource | None = None,
-    engine: str = "pybullet",
+    engine: str | None = None,
     realistic: bool = False,
     seed: int = 0,
     mpc: bool = False,
@@ -46,9 +45,9 @@ def track(
 
     Args:
         motion: one of `MOTIONS`, the path of a scenario or plan file, a `Scenario` or a `Plan`.
-        robot: one of `ROBOTS`, the path of a URDF or YAML file, or a `Robot`. By default it is the one that
-            the scenario names, or else Solo12.
-        engine: "pybullet" or "mujoco".
+        robot: one of `ROBOTS`, the path of a URDF, xacro, MJCF or YAML file, or a `Robot`. By default it is
+            the one that the scenario names, or else Solo12.
+        engine: "pybullet" or "mujoco". By default it is the first of them that is installed.
         realistic: add white noise to the measured state (1 mm, 2 mrad, 0.02 m/s and 0.02 rad/s on the base;
             1 mrad and 0.1 rad/s on the joints), dry friction in the joints (0.5% to 1.5% of the weight times
             the standing height), a delay of 2 ms, and a payload of 8% of the mass at a random place on the
@@ -73,6 +72,7 @@ def track(
         SimulationError: an argument is out of range, or an extra is not installed.
         centroidal.CentroidalError: a file cannot be read.
     """
+    engine = default_engine() if engine is None else engine
     conditions = Conditions(engine, mass_scale, payload, delay, bool(realistic), seed, gui)
     check_range("the number of alternations", alternations, 0, 20)
     if mpc and weight_only:
@@ -87,10 +87,7 @@ def track(
     source = ClosedLoop(reference) if mpc else OpenLoop(reference, weight_only=weight_only)
     plant = conditions.plant(robot, plan.scenario.gravity)
     with conditions.start(plant, reference.ground) as physics:
-        watch = None
-        if gui and isinstance(physics, Bullet):
-            decorate(physics, robot, reference.ground, plan.com)
-            watch = physics.follow
+        watch = _viewer(physics, reference) if gui else None
         rollout = Rollout(physics, source, pushes, conditions.ticks, conditions.sensors(robot), watch)
         log = rollout.run(lambda done: report("simulating", done))
 
@@ -119,6 +116,16 @@ def track(
     }
     kept = log if rollout.fall else log.until(plan.time[-1])
     return Run(plan, kept, figures, failure, findings, robot, reference, pushes, replans)
+
+
+def _viewer(physics: Engine, reference: Reference) -> Callable[[np.ndarray], None]:
+    """Draw the scene in PyBullet's viewer, and return what aims its camera."""
+    from solo12_sim.physics.bullet import Bullet
+    from solo12_sim.physics.scenery import decorate
+
+    assert isinstance(physics, Bullet)
+    decorate(physics, reference.robot, reference.ground, reference.plan.com)
+    return physics.follow
 
 
 def _checked_pushes(pushes: Iterable[Push], end: float) -> tuple[Push, ...]:

@@ -11,7 +11,7 @@ EXTRA_OF = {
     "mujoco": "mujoco",
     "nbclient": "dev",
     "nbformat": "dev",
-    "pinocchio": "sim",
+    "pinocchio": "mujoco",
     "playwright": "dev",
     "psutil": "dev",
     "pybullet": "sim",

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Collection
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -36,7 +35,10 @@ def load_yaml(path: str | os.PathLike[str], interpret: Callable[[Any], T], text:
         data = read_bytes(Path(source), MAX_BYTES)
     except ScenarioError as error:
         raise ScenarioError(error.problem, source=source) from None
-    return read_yaml(data, source, None, partial(parse, text_keys=text), interpret)[0]
+    # Such files are short and shallow, so a tab in them cannot be misread.
+    return read_yaml(data, source, None, lambda typed: parse(typed.expandtabs(4), text_keys=text), interpret)[
+        0
+    ]
 
 
 def read_yaml(

@@ -70,6 +70,7 @@ class ClosedLoop(OpenLoop):
             dt=self._step,
             start=self.plan,
         )
+        self._heading = swing.heading_of(reference.motion.times, reference.motion.rotation)
         self._rolled = kinematics.rolling(reference.motion, self.trajectory)
         self._in_force, self._window = self.trajectory, reference.motion.part(0.0, 0.0)
 
@@ -85,6 +86,7 @@ class ClosedLoop(OpenLoop):
             self.reference.ground,
             nominal.times,
             kinematics.tucked_feet(self.robot, com, rotation),
+            self._heading,
         )
         feet += self._rolled[np.round(nominal.times / KNOT).astype(int)]
         feet += self._redirection(feet, nominal.times, now)

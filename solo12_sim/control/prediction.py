@@ -48,7 +48,7 @@ class Predictor:
 
     def _acceleration(self, q: np.ndarray, v: np.ndarray, torque: np.ndarray, support: Support) -> np.ndarray:
         model, data = self._model, self._data
-        self._forces[6:] = torque
+        self._forces[6:] = torque - self._robot.drives.losses(v[6:])
         if not support.legs.size:
             return pin.aba(model, data, q, v, self._forces)
         pin.computeJointJacobians(model, data, q)

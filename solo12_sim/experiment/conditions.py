@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 import pinocchio as pin
 
-from solo12_sim.base.errors import SimulationError
+from solo12_sim.base.errors import SimulationError, needs_extra
 from solo12_sim.base.options import ENGINES, GRAVITY, TICK, check_range
 from solo12_sim.physics.engine import Engine, Plant
 from solo12_sim.robot.description import Robot
@@ -24,6 +24,12 @@ FRICTION = (0.005, 0.015)
 # rad, and on their rates.
 POSE_NOISE = np.repeat([0.001, 0.002, 0.001], [3, 3, 12])
 VELOCITY_NOISE = np.repeat([0.02, 0.02, 0.1], [3, 3, 12])
+_EXTRAS = {"pybullet": "sim", "mujoco": "mujoco"}
+
+
+def default_engine() -> str:
+    """The first of `ENGINES` that is installed. With none, it is the one that is easiest to install."""
+    return next(filter(find_spec, ENGINES), "mujoco")
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,8 @@ class Conditions:
             raise SimulationError(f"the engine must be {' or '.join(ENGINES)}, not {self.engine!r}")
         if self.engine == "mujoco" and self.gui:
             raise SimulationError("the viewer is PyBullet's; with MuJoCo, use the report's 3-D view")
-        if self.engine == "mujoco" and find_spec("mujoco") is None:
-            raise SimulationError(
-                "this engine needs the 'mujoco' extra. Install it from the project's folder with: "
-                'pip install ".[mujoco]"'
-            )
+        if find_spec(self.engine) is None:
+            raise SimulationError(needs_extra(f"the engine {self.engine}", _EXTRAS[self.engine]))
 
     @property
     def ticks(self) -> int:

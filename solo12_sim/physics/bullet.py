@@ -13,8 +13,9 @@ import pinocchio as pin
 from solo12_sim.base.errors import SimulationError
 from solo12_sim.base.native import captured_output
 from solo12_sim.base.options import TICK
-from solo12_sim.physics.bullet_model import write_urdf
+from solo12_sim.physics.bullet_model import GEAR, write_urdf
 from solo12_sim.physics.engine import CONE_OVER_PYRAMID, Engine, Plant
+from solo12_sim.robot.joints import Drives
 from solo12_sim.world.ground import Ground
 
 with captured_output():
@@ -22,6 +23,8 @@ with captured_output():
 
 # Bullet swells every convex hull by this much, m, but not a sphere. Surfaces are sunk to make up for it.
 HULL_MARGIN = 1e-3
+# Bullet's own cap on any speed, rad/s, which a rotor must be let past; and a torque that no gear meets, N·m.
+FASTEST, UNBREAKABLE = 100.0, 1e9
 
 
 class Bullet(Engine):
@@ -46,10 +49,7 @@ class Bullet(Engine):
         self._bodies = {self.links[f"body {body}"]: body for body in range(13)}
         self._legs = {self.links[f"foot {leg}"]: leg for leg in range(4)}
         self._joints = list(self._bodies)[1:]
-        # The default motors hold the joints still, so with a small force they are dry friction.
-        bullet.setJointMotorControlArray(
-            self.robot, self._joints, bullet.VELOCITY_CONTROL, forces=plant.friction.tolist(), **self._on
-        )
+        self._rotors = self._add_drives(plant.drives)
         # A call that sets damping acts on the base whichever link it names, so it stands alone.
         bullet.changeDynamics(self.robot, -1, linearDamping=0.0, angularDamping=0.0, **self._on)
         # Friction is the product of the two bodies' coefficients.
@@ -69,6 +69,8 @@ class Bullet(Engine):
         bullet.resetBaseVelocity(self.robot, rotation @ v[:3], rotation @ v[3:6], **self._on)
         for joint, angle, rate in zip(self._joints, q[7:], v[6:], strict=True):
             bullet.resetJointState(self.robot, joint, angle, rate, **self._on)
+        for index, rotor in self._rotors.items():
+            bullet.resetJointState(self.robot, rotor, 0.0, GEAR * v[6 + index], **self._on)
 
     def state(self) -> tuple[np.ndarray, np.ndarray]:
         """The configuration (19,) and velocity (18,). PyBullet's own base velocity is in the world's axes."""
@@ -113,6 +115,25 @@ class Bullet(Engine):
         """Aim the viewer's camera at a point, leaving the angle and distance to the user."""
         yaw, pitch, distance = bullet.getDebugVisualizerCamera(**self._on)[8:11]
         bullet.resetDebugVisualizerCamera(distance, yaw, pitch, target, **self._on)
+
+    def _add_drives(self, drives: Drives) -> dict[int, int]:
+        """Give the joints their friction and damping, and gear the rotors. Returns their links by joint."""
+        # The default motors hold the joints still, so with a small force they are dry friction.
+        bullet.setJointMotorControlArray(
+            self.robot, self._joints, bullet.VELOCITY_CONTROL, forces=drives.friction.tolist(), **self._on
+        )
+        rotors = {index: self.links[name] for index in range(12) if (name := f"rotor {index}") in self.links}
+        for index, rotor in rotors.items():
+            joint, origin = self._joints[index], (0, 0, 0)
+            bullet.changeDynamics(self.robot, joint, jointDamping=drives.damping[index], **self._on)
+            bullet.setJointMotorControl2(self.robot, rotor, bullet.VELOCITY_CONTROL, force=0, **self._on)
+            gear = bullet.createConstraint(
+                self.robot, joint, self.robot, rotor, bullet.JOINT_GEAR, (1, 0, 0), origin, origin, **self._on
+            )
+            bullet.changeConstraint(gear, gearRatio=-1 / GEAR, maxForce=UNBREAKABLE, **self._on)
+        if rotors:
+            bullet.changeDynamics(self.robot, -1, maxJointVelocity=GEAR * FASTEST, **self._on)
+        return rotors
 
     def _add_ground(self, ground: Ground, foot_margin: float) -> list[int]:
         plane = bullet.createCollisionShape(bullet.GEOM_PLANE, **self._on)

@@ -3,6 +3,8 @@
 Given the user's file, PyBullet would put 1 kg on each link that has no inertia, miss `package://` meshes, and
 report the base at its centre of mass. So it gets one link for each body, a light one for each foot to tell
 their contacts apart, and a light root at the base's origin.
+
+PyBullet knows no rotor inertia, so a rotor is a link of its own, geared to its joint.
 """
 
 from pathlib import Path
@@ -11,18 +13,24 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 import numpy as np
 import pinocchio as pin
 
-from solo12_sim.physics.engine import Plant, words
-from solo12_sim.robot.shapes import Shape, hull_faces
+from solo12_sim.base.options import TICK
+from solo12_sim.physics.engine import Plant
+from solo12_sim.robot.formats.markup import words
+from solo12_sim.robot.formats.meshes import hull_faces
+from solo12_sim.robot.shapes import Shape
 from solo12_sim.world.scene import robot_parts
 
 # The mass of a link that should have none, kg. To PyBullet, zero means immovable.
 LIGHT = 1e-9
+# A rotor turns this much faster than its joint. Its own angular momentum is then next to nothing.
+GEAR = 1000.0
 
 
 def write_urdf(plant: Plant, folder: Path, visuals: bool = False) -> Path:
     """Write the file and its meshes.
 
-    The links are named "root", "body 0" to "body 12", and "foot 0" to "foot 3".
+    The links are named "root", "body 0" to "body 12", "foot 0" to "foot 3", and "rotor 0" to "rotor 11" for
+    the joints that have one.
     """
     robot, tree = plant.robot, Element("robot", name="robot")
     light = (LIGHT, np.zeros(3), np.full(3, LIGHT), np.eye(3))
@@ -39,6 +47,7 @@ def write_urdf(plant: Plant, folder: Path, visuals: bool = False) -> Path:
         SubElement(joint, "axis", xyz=words(axis))
         lower, upper = map(words, np.clip(bounds, -1e3, 1e3))
         SubElement(joint, "limit", lower=lower, upper=upper, effort="1", velocity="1")
+    _add_rotors(tree, plant, folder)
     for leg, foot in enumerate(robot.feet):
         _link(tree, f"foot {leg}", (LIGHT, foot.centre, *light[2:]), [foot.shape], folder)
         _joint(tree, f"body {foot.shape.body}", f"foot {leg}", "fixed")
@@ -58,6 +67,17 @@ def write_urdf(plant: Plant, folder: Path, visuals: bool = False) -> Path:
     indent(tree)
     ElementTree(tree).write(folder / "robot.urdf")
     return folder / "robot.urdf"
+
+
+def _add_rotors(tree: Element, plant: Plant, folder: Path) -> None:
+    # A tick's damping as added inertia makes the damping implicit, as it is in MuJoCo, and so always stable.
+    inertias = plant.drives.rotor_inertia + TICK * plant.drives.damping
+    for index in np.flatnonzero(inertias).tolist():
+        name, origin = f"rotor {index}", plant.robot.model.jointPlacements[index + 2]
+        _link(tree, name, (LIGHT, np.zeros(3), np.full(3, inertias[index] / GEAR**2), np.eye(3)), [], folder)
+        joint = _joint(tree, f"body {index if index % 3 else 0}", name, "continuous")
+        _origin(joint, origin.translation, origin.rotation)
+        SubElement(joint, "axis", xyz=words(plant.robot.legs.axes.reshape(12, 3)[index]))
 
 
 def _link(tree: Element, name: str, inertia: tuple, shapes: list[Shape], folder: Path) -> None:

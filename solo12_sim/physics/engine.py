@@ -1,7 +1,7 @@
 """What a physics engine must do, and the physical robot that it is given."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import pinocchio as pin
 
 from solo12_sim.base.options import GRAVITY
 from solo12_sim.robot.description import Robot
+from solo12_sim.robot.joints import Drives
 
 # The engines' friction cones are round, and one this much wider just encloses a plan's pyramid.
 CONE_OVER_PYRAMID = np.sqrt(2.0)
@@ -21,7 +22,7 @@ class Plant:
     Attributes:
         mass_scale: multiplies every body's mass and inertia.
         payload, payload_position: a point mass on the base, kg, and its place (3,) in the base's frame.
-        friction: (12,), each joint's dry friction, N·m.
+        friction: (12,), each joint's dry friction beyond the robot's own, N·m.
     """
 
     robot: Robot
@@ -30,6 +31,11 @@ class Plant:
     payload: float = 0.0
     payload_position: np.ndarray = field(default_factory=lambda: np.zeros(3))
     friction: np.ndarray = field(default_factory=lambda: np.zeros(12))
+
+    @property
+    def drives(self) -> Drives:
+        """The robot's, with the added friction."""
+        return replace(self.robot.drives, friction=self.robot.drives.friction + self.friction)
 
     def inertias(self) -> list[tuple[float, np.ndarray, np.ndarray, np.ndarray]]:
         """Each body's mass, centre of mass (3,), principal moments (3,) and their axes (3, 3) as columns."""
@@ -77,8 +83,3 @@ class Engine(ABC):
     @abstractmethod
     def contacts(self) -> tuple[list[list[float]], set[int]]:
         """The ground's force on each foot (4, 3) in the last step, and the other bodies it pressed on."""
-
-
-def words(values: object) -> str:
-    """Numbers as the text of an XML attribute."""
-    return " ".join(map(repr, np.ravel(np.asarray(values, float)).tolist()))

@@ -8,7 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from solo12_sim.base.errors import SimulationError
 from solo12_sim.base.options import TICK
-from solo12_sim.physics.engine import CONE_OVER_PYRAMID, Engine, Plant, words
+from solo12_sim.physics.engine import CONE_OVER_PYRAMID, Engine, Plant
+from solo12_sim.robot.formats.markup import words
+from solo12_sim.robot.joints import Drives
 from solo12_sim.robot.shapes import Shape
 from solo12_sim.world.ground import Ground
 
@@ -82,7 +84,7 @@ class MuJoCo(Engine):
 def _describe(plant: Plant, ground: Ground) -> Element:
     """The MJCF model. The ground's geoms have the higher priority, so their friction is the contact's."""
     robot, tree = plant.robot, Element("mujoco")
-    SubElement(tree, "compiler", angle="radian", inertiafromgeom="false", balanceinertia="true")
+    SubElement(tree, "compiler", angle="radian", inertiafromgeom="false")
     gravity = words([0, 0, -plant.gravity])
     SubElement(tree, "option", timestep=words(TICK), gravity=gravity, cone="elliptic", impratio=IMPRATIO)
     assets, world = SubElement(tree, "asset"), SubElement(tree, "worldbody")
@@ -114,8 +116,8 @@ def _describe(plant: Plant, ground: Ground) -> Element:
             SubElement(parent, "body", pos=words(origin.translation), quat=_quaternion(origin.rotation))
         )
         bounds = words(np.clip([robot.limits.lower[index], robot.limits.upper[index]], -1e3, 1e3))
-        friction = {"frictionloss": words(plant.friction[index]), "solreffriction": SOLREF}
-        SubElement(bodies[-1], "joint", friction, axis=words(axis), range=bounds, solreflimit=SOLREF)
+        joint = SubElement(bodies[-1], "joint", axis=words(axis), range=bounds, solreflimit=SOLREF)
+        joint.attrib |= _drive(plant.drives, index)
     for body, (mass, centre, moments, axes) in zip(bodies, plant.inertias(), strict=True):
         SubElement(
             body,
@@ -130,6 +132,15 @@ def _describe(plant: Plant, ground: Ground) -> Element:
     for leg, foot in enumerate(robot.feet):
         geom(bodies[foot.shape.body], foot.shape).set("name", f"foot {leg}")
     return tree
+
+
+def _drive(drives: Drives, joint: int) -> dict[str, str]:
+    return {
+        "damping": words(drives.damping[joint]),
+        "armature": words(drives.rotor_inertia[joint]),
+        "frictionloss": words(drives.friction[joint]),
+        "solreffriction": SOLREF,
+    }
 
 
 def _quaternion(rotation: np.ndarray) -> str:

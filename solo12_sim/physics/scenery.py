@@ -21,23 +21,20 @@ def decorate(engine: Bullet, robot: Robot, ground: Ground, path: np.ndarray) -> 
     for body in engine.solids:
         bullet.changeVisualShape(body, -1, rgbaColor=_INVISIBLE, physicsClientId=engine.client)
     for part in ground_parts(ground, path, robot.size):
-        draw(engine.client, part)
+        _draw(engine.client, part)
 
 
-def draw(client: int, part: Part) -> list[int]:
-    """Add a part as flat-shaded triangles, and return the bodies that it became."""
-    bodies = []
+def _draw(client: int, part: Part) -> None:
+    """Add a part as flat-shaded triangles."""
     for first in range(0, len(part.triangles), MAX_TRIANGLES):
-        triangles = part.triangles[first : first + MAX_TRIANGLES]
-        normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12)
+        some = slice(first, first + MAX_TRIANGLES)
+        vertices = part.triangles[some].reshape(-1, 3)
         shape = bullet.createVisualShape(
             bullet.GEOM_MESH,
-            vertices=triangles.reshape(-1, 3).tolist(),
-            indices=list(range(3 * len(triangles))),
-            normals=np.repeat(normals, 3, axis=0).tolist(),
+            vertices=vertices.tolist(),
+            indices=list(range(len(vertices))),
+            normals=np.repeat(part.normals[some], 3, axis=0).tolist(),
             rgbaColor=(*part.colour, 1.0),
             physicsClientId=client,
         )
-        bodies.append(bullet.createMultiBody(0.0, -1, shape, physicsClientId=client))
-    return bodies
+        bullet.createMultiBody(0.0, -1, shape, physicsClientId=client)

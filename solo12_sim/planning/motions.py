@@ -69,9 +69,9 @@ class _Scale:
 def _scale_of(robot: "RobotSource") -> tuple[_Scale, Keys]:
     if robot == "solo12":  # centroidal knows it, so its scenarios need no simulator
         return _Scale(), {"robot": "solo12"}
-    from solo12_sim.robot.loading import load_robot
+    from solo12_sim.robot.loading import load_quadruped
 
-    robot = load_robot(robot)
+    robot = load_quadruped(robot)
     return _Scale(robot.size, robot.mass_ratio, robot.foot_speed), robot.scenario_keys()
 
 

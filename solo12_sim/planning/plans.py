@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import centroidal
-from solo12_sim.base.errors import NoPlanError, RobotWarning, SimulationError
+from solo12_sim.base.errors import NoPlanError, RobotError, RobotWarning, SimulationError
 from solo12_sim.base.options import MOTIONS, ROBOTS
 from solo12_sim.planning import motions
 from solo12_sim.reference import conversion
 from solo12_sim.reference.whole_body import build_reference
+from solo12_sim.robot.biped import Biped
 from solo12_sim.robot.description import Robot
-from solo12_sim.robot.loading import RobotSource, load_robot
+from solo12_sim.robot.loading import RobotSource, load_quadruped, load_robot, robot_of
+from solo12_sim.robot.overrides import overrides_of
 
 Source = str | os.PathLike[str] | centroidal.Scenario | centroidal.Plan
 
@@ -26,12 +28,13 @@ def feasible_plan(
 
     With no `robot`, it is the one that the scenario names if that is known, and otherwise Solo12.
     """
-    reader = _Reader(None if robot is None else load_robot(robot))
+    reader = _Reader(None if robot is None else load_quadruped(robot))
     given = reader.resolve(source)
     scenario = given.scenario if isinstance(given, centroidal.Plan) else given
-    robot = reader.robot or load_robot(scenario.robot.name if scenario.robot.name in ROBOTS else "solo12")
+    named = scenario.robot.name if scenario.robot.name in ROBOTS else "solo12"
+    robot = load_quadruped(reader.robot or named)
     conversion.limbs_of(robot, scenario)
-    plan = _checked(given if isinstance(given, centroidal.Plan) else centroidal.Planner(scenario).solve())
+    plan = _checked(given) if isinstance(given, centroidal.Plan) else plan_for(scenario)
     for _ in range(alternations):
         momentum = build_reference(robot, plan).angular_momentum()
         plan = _checked(
@@ -40,10 +43,21 @@ def feasible_plan(
     return robot, plan
 
 
+def read_scenario(source: Source, robot: RobotSource | None = None) -> centroidal.Scenario:
+    """The scenario of a motion's name or a file, for any robot that can be planned for."""
+    given = _Reader(None if robot is None else load_robot(robot)).resolve(source)
+    return given.scenario if isinstance(given, centroidal.Plan) else given
+
+
+def plan_for(scenario: centroidal.Scenario) -> centroidal.Plan:
+    """A feasible plan, or else `NoPlanError`."""
+    return _checked(centroidal.Planner(scenario).solve())
+
+
 class _Reader:
     """Reads a motion for `robot`. Where that is None, a scenario file may name it."""
 
-    def __init__(self, robot: Robot | None):
+    def __init__(self, robot: Robot | Biped | None):
         self.robot = robot
 
     def resolve(self, source: Source) -> centroidal.Scenario | centroidal.Plan:
@@ -69,20 +83,39 @@ class _Reader:
     def _with_robot(self, keys: dict[str, Any], source: str | Path) -> dict[str, Any]:
         """A file's keys, with the robot's own in place of its name. A robot that is written out stays."""
         named = keys.get("robot")
-        if not isinstance(named, str | None):
+        if not isinstance(named, str | None) and not _names_a_robot(named):
             return keys
         if self.robot is None:
-            if named is None or named.casefold() == "solo12":
+            if named is None or str(named).casefold() == "solo12":
                 return keys
-            self.robot = load_robot(named if named.lower() in ROBOTS else Path(source).parent / named)
-        elif named is not None and named.casefold() == "solo12" and self.robot.name != "solo12":
+            self.robot = _named_robot(named, Path(source))
+        elif str(named).casefold() == "solo12" and self.robot.name != "solo12":
             if "motion" not in keys:
                 return keys
-            warnings.warn(
-                f"{source}: written for {named}, and planned for {self.robot.title}", RobotWarning, 2
-            )
+            title = self.robot.title if isinstance(self.robot, Robot) else self.robot.name
+            warnings.warn(f"{source}: written for {named}, and planned for {title}", RobotWarning, 2)
         own = self.robot.scenario_keys()
         return (own if "motion" in keys else {}) | keys | {"robot": own["robot"]}
+
+
+def _names_a_robot(value: Any) -> bool:
+    """Whether a scenario's `robot` has the keys of a robot's YAML file, and is no variant of Solo12."""
+    if not isinstance(value, dict):
+        return False
+    return "file" in value or "urdf" in value or value.get("base", "solo12") != "solo12"
+
+
+def _named_robot(named: str | dict[str, Any], source: Path) -> Robot | Biped:
+    if isinstance(named, str):
+        return load_robot(named if named.lower() in ROBOTS else source.parent / named)
+    try:
+        given = overrides_of(named)
+    except centroidal.ScenarioError as error:
+        raise centroidal.ScenarioError(error.problem, ("robot", *error.path)) from None
+    try:
+        return robot_of(given, source.parent, source.stem)
+    except RobotError as error:
+        raise RobotError(f"{source}: robot: {error}") from None
 
 
 def _checked(plan: centroidal.Plan) -> centroidal.Plan:
@@ -90,7 +123,7 @@ def _checked(plan: centroidal.Plan) -> centroidal.Plan:
         raise KeyboardInterrupt
     if not plan.feasible:
         causes = "; ".join(map(str, plan.shortfalls[:3])) or plan.message or plan.status
-        raise NoPlanError(f"there is no feasible plan to track: {causes}")
+        raise NoPlanError(f"there is no feasible plan: {causes}")
     if plan.time[0] != 0 or len(plan.force) != plan.scenario.steps:
         raise SimulationError("this plan is one window of a replanner; track a plan of the whole scenario")
     return plan

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
-from solo12_sim.reference.swing import foot_paths
+from solo12_sim.reference.swing import foot_paths, heading_of
 from solo12_sim.reference.trajectory import CentroidalTrajectory
 from solo12_sim.robot.description import Robot
 from solo12_sim.robot.legs import Posture
@@ -104,7 +104,7 @@ def optimise(
 ) -> WholeBodyMotion:
     """The motion at `times` that follows the trajectory, with the base near the orientations `target`."""
     robot, com, stance = trajectory.robot, trajectory.com_at(times), trajectory.stance_at(times)
-    feet = foot_paths(trajectory, ground, times, tucked_feet(robot, com, target))
+    feet = foot_paths(trajectory, ground, times, tucked_feet(robot, com, target), heading_of(times, target))
     usual, *others = robot.standing.postures
     motion = pose(robot, times, com, target, feet, usual)
     if ground.blocks and _knee_cost(motion, ground) > 0:

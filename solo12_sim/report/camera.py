@@ -1,22 +1,22 @@
-"""Pictures of a logged run, from PyBullet's software renderer, which needs no display."""
+"""Pictures of a logged run. They need no display and no physics engine."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter1d
-from scipy.spatial.transform import Rotation
 
 from solo12_sim.base.options import TICK, Push, check_range
 from solo12_sim.experiment.rollout import Log
-from solo12_sim.physics.bullet import bullet
-from solo12_sim.physics.scenery import draw
+from solo12_sim.report.raster import View, render
 from solo12_sim.robot.description import Robot
 from solo12_sim.world.ground import Ground
-from solo12_sim.world.scene import ground_parts, robot_parts
+from solo12_sim.world.scene import Part, ground_parts, robot_parts
 
 DISTANCE, YAW, PITCH, FIELD_OF_VIEW = 1.2, 24.0, -19.0, 32.0
-LIGHT = (0.5, -0.8, 1.6)
+# The direction of the light, and the brightness of a face that is turned from it, and what it adds.
+LIGHT = np.array([0.27, -0.43, 0.86])
+AMBIENT, DIFFUSE = 0.62, 0.42
 # The camera follows the centre of mass smoothed over this time, so that a jump looks like one, s.
 SMOOTHING = 0.4
 # A push is drawn for at least this long, so that no frame rate misses it, s.
@@ -38,35 +38,23 @@ def photograph(
     for time in times:
         check_range("a frame's time", time, 0, log.time[-1] + TICK / 2, " s")
     width, height = map(int, size)
-    aim = camera_path(robot, log.com[::10], 10 * TICK)
-    projection = bullet.computeProjectionMatrixFOV(
-        FIELD_OF_VIEW, width / height, 0.1 * robot.size, 8 * robot.size
-    )
-    yaw, client = camera_yaw(robot, log, ground), bullet.connect(bullet.DIRECT)
-    try:
-        for part in ground_parts(ground, log.com, robot.size):
-            draw(client, part)
-        pieces = [(part.body, piece) for part in robot_parts(robot) for piece in draw(client, part)]
-        for time in times:
-            tick = min(round(time / TICK), len(log.time) - 1)
-            rotations, origins = (pose[0] for pose in robot.body_poses(log.q[tick][None]))
-            quaternions = Rotation.from_matrix(rotations).as_quat()
-            for body, piece in pieces:
-                bullet.resetBasePositionAndOrientation(piece, origins[body], quaternions[body], client)
-            view = bullet.computeViewMatrixFromYawPitchRoll(
-                aim[tick // 10], DISTANCE * robot.size, yaw, PITCH, 0, 2
-            )
-            picture = _render(client, view, projection, width, height)
-            to_clip = np.reshape(view, (4, 4)) @ np.reshape(projection, (4, 4))
-            for push in pushes:
-                if push.time <= time < max(push.end, push.time + PUSH_SHOWN) and push.impulse:
-                    along = robot.size * np.array(push.force) / np.linalg.norm(push.force)
-                    _draw_push(picture, to_clip, log.q[tick, :3], along)
-            font = ImageFont.load_default(max(height // 22, 9))
-            ImageDraw.Draw(picture).text((8, 6), f"{time:.2f} s", fill=INK, font=font)
-            yield picture
-    finally:
-        bullet.disconnect(client)
+    aims = camera_path(robot, log.com[::10], 10 * TICK)
+    yaw, pitch = np.radians([camera_yaw(robot, log, ground), PITCH])
+    back = np.array([np.sin(yaw) * np.cos(pitch), -np.cos(yaw) * np.cos(pitch), -np.sin(pitch)])
+    parts = [*ground_parts(ground, log.com, robot.size), *robot_parts(robot)]
+    for time in times:
+        tick = min(round(time / TICK), len(log.time) - 1)
+        aim = aims[tick // 10]
+        eye = aim + DISTANCE * robot.size * back
+        view = View.looking(eye, aim, np.radians(FIELD_OF_VIEW), (width, height))
+        picture = Image.fromarray(render(view, *_lit(robot, parts, log.q[tick], eye)))
+        for push in pushes:
+            if push.time <= time < max(push.end, push.time + PUSH_SHOWN) and push.impulse:
+                along = robot.size * np.array(push.force) / np.linalg.norm(push.force)
+                _draw_push(picture, view, log.q[tick, :3], along)
+        font = ImageFont.load_default(max(height // 22, 9))
+        ImageDraw.Draw(picture).text((8, 6), f"{time:.2f} s", fill=INK, font=font)
+        yield picture
 
 
 def camera_path(robot: Robot, com: np.ndarray, interval: float) -> np.ndarray:
@@ -84,26 +72,22 @@ def camera_yaw(robot: Robot, log: Log, ground: Ground) -> float:
     return -YAW if any(block.top[:, 2].min() > start for block in ground.blocks) else YAW
 
 
-def _render(client: int, view: Sequence[float], projection: Sequence[float], *size: int) -> Image.Image:
-    pixels = bullet.getCameraImage(
-        *size,
-        view,
-        projection,
-        lightDirection=LIGHT,
-        lightAmbientCoeff=0.62,
-        lightDiffuseCoeff=0.42,
-        lightSpecularCoeff=0.03,
-        renderer=bullet.ER_TINY_RENDERER,
-        flags=bullet.ER_NO_SEGMENTATION_MASK,
-        physicsClientId=client,
-    )[2]
-    return Image.fromarray(np.asarray(pixels, np.uint8).reshape(size[1], size[0], 4)[..., :3])
+def _lit(robot: Robot, parts: list[Part], q: np.ndarray, eye: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The triangles (m, 3, 3) that face the eye, in the world, and their colours (m, 3) in the light."""
+    rotations, origins = (pose[0] for pose in robot.body_poses(q[None]))
+    triangles, colours = [], []
+    for part in parts:
+        rotation, origin = (rotations[part.body], origins[part.body]) if part.body >= 0 else (np.eye(3), 0.0)
+        facing = np.einsum("mi,mi->m", part.normals, (eye - origin) @ rotation - part.triangles[:, 0]) > 0
+        triangles.append(part.triangles[facing].reshape(-1, 3) @ rotation.T + origin)
+        light = AMBIENT + DIFFUSE * np.maximum(part.normals[facing] @ (LIGHT @ rotation), 0.0)
+        colours.append(np.outer(light, part.colour))
+    return np.concatenate(triangles).reshape(-1, 3, 3), np.concatenate(colours)
 
 
-def _draw_push(picture: Image.Image, to_clip: np.ndarray, base: np.ndarray, direction: np.ndarray) -> None:
-    ends = base - np.outer([0.3, 0.06], direction)
-    clip = np.column_stack([ends, [1.0, 1.0]]) @ to_clip
-    tail, tip = (clip[:, :2] / clip[:, 3:] * [1, -1] + 1) / 2 * picture.size
+def _draw_push(picture: Image.Image, view: View, base: np.ndarray, direction: np.ndarray) -> None:
+    ends = view.project(base - np.outer([0.3, 0.06], direction))
+    tail, tip = ends[:, :2] / ends[:, 2:]
     along = picture.height / 20 * (tip - tail) / max(float(np.linalg.norm(tip - tail)), 1.0)
     across = along[::-1] * [0.5, -0.5]
     pen = ImageDraw.Draw(picture)

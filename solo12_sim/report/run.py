@@ -100,21 +100,25 @@ class Run:
         *,
         rate: float = 100.0,
         velocities: bool = False,
+        accelerations: bool = False,
         torques: bool = False,
         contacts: bool = False,
+        feet: bool = False,
     ) -> Path:
         """Write the simulated motion as CSV, with the columns and options of `solo12_sim.export`."""
         log, times = self.log, table.sample_times(self.log.time[-1], rate)
         ticks = np.minimum(np.round(times / TICK).astype(int), len(log.time) - 1)
-        return table.write_csv(
-            path,
-            self.robot,
+        rates = np.diff(log.v, axis=0, append=log.v[-1:]) / TICK
+        rows = table.Rows(
             log.time[ticks],
             log.q[ticks],
             log.v[ticks] if velocities else None,
+            rates[np.minimum(ticks, len(rates) - 2)] if accelerations else None,
             log.torque[ticks] if torques else None,
             (log.feet_down[ticks], log.foot_force[ticks]) if contacts else None,
+            feet,
         )
+        return table.write_csv(path, self.robot, rows)
 
     def save(
         self,

@@ -10,7 +10,6 @@ Jayes, "A dynamic similarity hypothesis for the gaits of quadrupedal mammals", 1
 """
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,9 +18,9 @@ import numpy as np
 import pinocchio as pin
 from scipy.spatial.transform import Rotation
 
-from solo12_sim.base.errors import RobotError, RobotWarning
 from solo12_sim.base.options import SOLO12_HEIGHT, SOLO12_MASS
 from solo12_sim.robot.feet import Foot
+from solo12_sim.robot.joints import Drives, Limits
 from solo12_sim.robot.legs import Legs
 from solo12_sim.robot.shapes import Shape, visual_triangles
 from solo12_sim.robot.standing import Standing
@@ -31,16 +30,6 @@ SOLO12_INERTIA = np.array([0.0300, 0.0515, 0.0681])
 # Pictures leave out detail finer than this, m.
 DETAIL = 0.005
 _TITLES = {"solo12": "Solo12", "go1": "Go1", "go2": "Go2", "anymal_c": "ANYmal C"}
-
-
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """Of each joint (12,): the `lower` and `upper` angle, rad; `speed`, rad/s; and `torque`, N·m."""
-
-    lower: np.ndarray
-    upper: np.ndarray
-    speed: np.ndarray
-    torque: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +48,7 @@ class Gains:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robot:
-    """A quadruped, as `load_robot` derives it from a URDF.
+    """A quadruped, as `load_robot` derives it from its description.
 
     The fields `urdf`, `legs`, `standing`, `feet`, `foot_frames` and `shapes` are the simulator's own, and may
     change.
@@ -77,6 +66,7 @@ class Robot:
         max_force: the planner's bound on a foot's normal force, N.
         foot_radius: m.
         limits: each joint's `lower` and `upper` angle, `speed` and `torque`, as arrays (12,).
+        drives: each joint's `damping`, dry `friction` and `rotor_inertia`, likewise.
         gains: the controller's.
         model: the free-floating Pinocchio model. It is shared, so leave it unchanged.
     """
@@ -93,6 +83,7 @@ class Robot:
     max_force: float
     foot_radius: float
     limits: Limits
+    drives: Drives
     gains: Gains
     model: pin.Model
     urdf: Urdf
@@ -162,10 +153,14 @@ class Robot:
         )
 
     def inverse_dynamics(self, q: np.ndarray, v: np.ndarray, a: np.ndarray, gravity: float) -> np.ndarray:
-        """The joint torques (n, 12) that a motion needs, before those that carry contact forces."""
+        """The joint torques (n, 12) that a motion needs, before those that carry contact forces.
+
+        They turn the rotors too, and overcome the joints' damping and friction.
+        """
         model, data = self.model.copy(), self.model.createData()
         model.gravity = pin.Motion(np.array([0.0, 0.0, -gravity]), np.zeros(3))
-        return np.array([pin.rnea(model, data, *row)[6:].copy() for row in zip(q, v, a, strict=True)])
+        rigid = [pin.rnea(model, data, *row)[6:].copy() for row in zip(q, v, a, strict=True)]
+        return np.array(rigid) + self.drives.losses(v[:, 6:])
 
     @cached_property
     def stance(self) -> np.ndarray:
@@ -196,11 +191,7 @@ class Robot:
 
         A body with no visual shows its shapes.
         """
-        try:
-            parts = [part for part in visual_triangles(self.urdf, DETAIL * self.size) if len(part[2])]
-        except RobotError as error:
-            warnings.warn(f"the pictures show collision shapes, since {error}", RobotWarning, 2)
-            parts = []
+        parts = visual_triangles(self.urdf, DETAIL * self.size)
         drawn = {body for _, body, _ in parts}
         shapes = (*self.shapes, *(foot.shape for foot in self.feet))
         return (*parts, *((s.link, s.body, s.triangles) for s in shapes if s.body not in drawn))

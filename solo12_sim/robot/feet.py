@@ -1,18 +1,20 @@
 """Which shape of a leg is its foot, and the sphere that stands for it in the kinematics."""
 
-import warnings
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pinocchio as pin
+from scipy.linalg import null_space
 
-from solo12_sim.base.errors import RobotError, RobotWarning
+from solo12_sim.base.errors import RobotError, remark
 from solo12_sim.robot.shapes import Shape
 from solo12_sim.robot.urdf import Urdf
 
 # As shares of the shin's length: a foot is no longer than the first, and gets at least as far as the second.
 LONGEST, NEAREST = 0.45, 0.85
+# The diameters of a wheel differ by less than this share.
+ROUND = 0.05
 # The radius of a foot that the URDF does not draw, as a share of the same.
 ASSUMED_RADIUS = 0.08
 # A foot rolls far about the knee's axis, and little across it, rad.
@@ -29,7 +31,7 @@ class Foot:
 
 
 def find_foot(urdf: Urdf, shapes: list[Shape], leg: int, named: list[str], radius: float | None) -> Foot:
-    """The small shape at the far end of the shin, or else a sphere put there.
+    """The wheel or the small shape at the far end of the shin, or else a sphere put there.
 
     `named` are the links that the user gave as feet, if any, and `radius` is the user's.
     """
@@ -47,6 +49,9 @@ def find_foot(urdf: Urdf, shapes: list[Shape], leg: int, named: list[str], radiu
     length = max([float(np.linalg.norm(links[link])), *map(_farthest, own)])
     if length < 1e-3:
         raise RobotError(f"the leg ends at the joint {knee!r}; add a foot, as a link on a fixed joint")
+    if own and _is_wheel(shape := max(own, key=_farthest), urdf.axis(knee)):
+        centre, fitted = _sole(shape, urdf.axis(knee))
+        return Foot(shape, centre, radius or fitted)
     small = [
         s for s in own if np.ptp(s.points, axis=0).max() < LONGEST * length < _farthest(s) * LONGEST / NEAREST
     ]
@@ -61,8 +66,8 @@ def find_foot(urdf: Urdf, shapes: list[Shape], leg: int, named: list[str], radiu
     covering = max((np.linalg.norm(tip, axis=1).max(initial=0.0) for tip in tips), default=0.0)
     if radius is None:
         radius = round(max(ASSUMED_RADIUS * length, 1.15 * covering), 3)
-        note = f"{urdf.path.name}: the feet have no shape, so they are spheres of radius {radius:g} m"
-        warnings.warn(f"{note}; set foot_radius to change that", RobotWarning, 2)
+        note = f"the feet have no shape, so they are spheres of radius {radius:g} m"
+        remark(urdf.path, f"{note}; set foot_radius to change that")
     return Foot(Shape(link, body, centre[None], radius), centre, radius)
 
 
@@ -73,6 +78,16 @@ def refit(foot: Foot, down: np.ndarray, axis: np.ndarray, radius: float | None) 
     topple a bound. `axis` is the knee's, and both are in the shin's frame.
     """
     return foot if foot.shape.radius else Foot(foot.shape, *_sole(foot.shape, axis, down, radius))
+
+
+def _is_wheel(shape: Shape, axis: np.ndarray) -> bool:
+    """Whether a shape is round about the knee's axis, and clear of the knee."""
+    if shape.radius:
+        return False
+    turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    directions = np.column_stack([np.cos(turns), np.sin(turns)]) @ null_space(axis[None]).T
+    support = shape.support(directions)
+    return bool(np.ptp(widths := support + np.roll(support, 12)) < ROUND * widths.max() and support.min() < 0)
 
 
 def _farthest(shape: Shape) -> float:

@@ -4,23 +4,23 @@ Links that fixed joints hold together make one body. Body 0 is the base, and bod
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from pathlib import Path
 from xml.etree.ElementTree import Element
 
-import coal
 import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull, QhullError
 
-from solo12_sim.base.errors import RobotError
-from solo12_sim.base.native import captured_output
-from solo12_sim.robot.paths import locate
-from solo12_sim.robot.urdf import Urdf, numbers, placement
+from solo12_sim.base.errors import RobotError, remark
+from solo12_sim.robot.formats.markup import Mesh, numbers, placement
+from solo12_sim.robot.formats.meshes import MeshReader, hull_faces
+from solo12_sim.robot.paths import PACKAGE_ADVICE, locate
+from solo12_sim.robot.urdf import Urdf
 
+# A shape that is this many times as long as the joints' span is in other units.
+LARGEST = 8.0
 # Smaller shapes only mark where a sensor is, m.
 SMALLEST = 0.004
 CYLINDER_SIDES = 32
@@ -46,46 +46,47 @@ class Shape:
         return (self.points @ directions.T).max(axis=0) + self.radius
 
 
-def hull_faces(points: np.ndarray) -> np.ndarray:
-    """The indices (m, 3) of the convex hull's triangles, anticlockwise from outside."""
-    hull = ConvexHull(points)
-    a, b, c = points[hull.simplices].transpose(1, 0, 2)
-    outwards = np.sum(np.cross(b - a, c - a) * hull.equations[:, :3], axis=1) > 0
-    return np.where(outwards[:, None], hull.simplices, hull.simplices[:, ::-1])
-
-
-def contact_shapes(urdf: Urdf) -> list[Shape]:
-    """The URDF's collision shapes or, if it has none, its visual ones.
-
-    Every mesh that it names must exist.
-    """
-    for tag in ("visual", "collision"):
-        for link, _, _, geometry in _geometries(urdf, tag):
-            if geometry.tag == "mesh":
-                _mesh_path(urdf, link, geometry)
+def contact_shapes(urdf: Urdf, body: int | None = None) -> list[Shape]:
+    """The URDF's collision shapes or, if it has none, its visual ones: all, or those of one body."""
     listed = list(_geometries(urdf, "collision")) or _geometries(urdf, "visual")
-    meshes = _loader()
-    return [shape for item in listed if (shape := _convex(urdf, meshes, *item)) is not None]
+    meshes = MeshReader()
+    wanted = [item for item in listed if body in (None, item[1])]
+    shapes = [shape for item in wanted if (shape := _convex(urdf, meshes, *item)) is not None]
+    for shape in shapes:
+        if (size := np.ptp(shape.points, axis=0).max() + 2 * shape.radius) > LARGEST * urdf.span:
+            raise RobotError(
+                f"link {shape.link!r} has a shape {size:.3g} m long, though the joints span "
+                f'{urdf.span:.2g} m; use metres, or give a mesh in millimetres scale="0.001 0.001 0.001"'
+            )
+    return shapes
 
 
 def visual_triangles(urdf: Urdf, cell: float) -> list[tuple[str, int, np.ndarray]]:
-    """The link, body and triangles (m, 3, 3) of each visual, with no detail finer than `cell`, m."""
-    meshes, visuals = _loader(), []
+    """The link, body and triangles (m, 3, 3) of each visual, with no detail finer than `cell`, m.
+
+    A body is left out, with a warning, if one of its visuals cannot be read.
+    """
+    meshes = MeshReader()
+    visuals, faults = [], {}
     for link, body, frame, geometry in _geometries(urdf, "visual"):
-        if geometry.tag == "mesh":
-            vertices, mesh = _mesh(urdf, meshes, link, geometry)
-            faces = _faces(mesh)
-            mirrored = _scale(link, geometry).prod() < 0
-            triangles = _clustered(vertices, faces[:, ::-1] if mirrored else faces, cell)
-            visuals.append((link, body, triangles @ frame.rotation.T + frame.translation))
-        elif shape := _convex(urdf, meshes, link, body, frame, geometry):
-            visuals.append((link, body, shape.triangles))
-    return visuals
+        try:
+            visuals.append((link, body, _drawn(urdf, meshes, link, geometry, cell), frame))
+        except RobotError as error:
+            faults[body] = error
+    if faults:
+        remark(urdf.path, f"pictures show collision shapes for {len(faults)} part(s): {faults[min(faults)]}")
+    return [
+        (link, body, triangles @ frame.rotation.T + frame.translation)
+        for link, body, triangles, frame in visuals
+        if len(triangles) and body not in faults
+    ]
 
 
-def _loader() -> coal.MeshLoader:
-    # Only the triangles are wanted, so ask for the hierarchy of boxes that is quickest to build.
-    return coal.CachedMeshLoader(coal.NODE_TYPE.BV_AABB)
+def _drawn(urdf: Urdf, meshes: MeshReader, link: str, geometry: Element, cell: float) -> np.ndarray:
+    if geometry.tag == "mesh":
+        return _clustered(*_mesh(urdf, meshes, link, geometry, with_faces=True), cell)
+    shape = _convex(urdf, meshes, link, 0, pin.SE3.Identity(), geometry)
+    return shape.triangles if shape else np.empty((0, 3, 3))
 
 
 def _geometries(urdf: Urdf, tag: str) -> Iterator[tuple[str, int, pin.SE3, Element]]:
@@ -98,7 +99,7 @@ def _geometries(urdf: Urdf, tag: str) -> Iterator[tuple[str, int, pin.SE3, Eleme
 
 
 def _convex(
-    urdf: Urdf, meshes: coal.MeshLoader, link: str, body: int, frame: pin.SE3, geometry: Element
+    urdf: Urdf, meshes: MeshReader, link: str, body: int, frame: pin.SE3, geometry: Element
 ) -> Shape | None:
     def size(key: str, count: int = 1) -> np.ndarray:
         return np.abs(numbers(geometry, key, count, f"link {link!r}"))
@@ -116,6 +117,8 @@ def _convex(
             ring = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
             cap = size("radius") * (ring if geometry.tag == "cylinder" else _unit_sphere())
             points = np.vstack([cap + way * size("length") * [0, 0, 0.5] for way in (1, -1)])
+        case "ellipsoid":
+            points = size("radii", 3) * _unit_sphere()
         case "mesh":
             points = _mesh(urdf, meshes, link, geometry)[0]
         case other:
@@ -129,49 +132,19 @@ def _convex(
     return Shape(link, body, corners @ frame.rotation.T + frame.translation)
 
 
-def _mesh_path(urdf: Urdf, link: str, geometry: Element) -> Path:
+def _mesh(urdf: Urdf, meshes: MeshReader, link: str, geometry: Element, with_faces: bool = False) -> Mesh:
     name = geometry.get("filename", "")
-    if path := locate(name, urdf.path.parent):
-        return path
-    hint = "; put its package beside the URDF or on ROS_PACKAGE_PATH" if "package://" in name else ""
-    raise RobotError(f"link {link!r} needs the mesh {name!r}, which was not found{hint}")
-
-
-def _scale(link: str, geometry: Element) -> np.ndarray:
-    return numbers(geometry, "scale", 3, f"link {link!r}", "1 1 1")
-
-
-def _mesh(
-    urdf: Urdf, meshes: coal.MeshLoader, link: str, geometry: Element
-) -> tuple[np.ndarray, coal.BVHModelBase]:
-    path = _mesh_path(urdf, link, geometry)
+    if name in urdf.meshes:
+        return urdf.meshes[name]
+    if (path := locate(name, urdf.path.parent)) is None:
+        hint = PACKAGE_ADVICE if "package://" in name else ""
+        raise RobotError(f"link {link!r} needs the mesh {name!r}, which was not found{hint}")
     try:
-        with captured_output():
-            mesh = meshes.load(str(path))
-        vertices = np.reshape(mesh.vertices(), (-1, 3))
-    except (ValueError, RuntimeError, MemoryError):
-        vertices = np.empty((0, 3))
-    if len(vertices) < 3 or not np.isfinite(vertices).all():
-        raise RobotError(f"link {link!r} needs the mesh {path}, which is not a readable STL, OBJ or DAE file")
-    return vertices * _scale(link, geometry), mesh
-
-
-def _faces(mesh: coal.BVHModelBase) -> np.ndarray:
-    """The indices (m, 3) of a mesh's triangles.
-
-    In a mesh of several materials, Coal 3.0 numbers each one's vertices from zero again. Each then begins
-    with the triangle (0, 1, 2). If that does not account for every vertex, the convex hull stands in.
-    """
-    faces = np.array([(t[0], t[1], t[2]) for t in map(mesh.tri_indices, range(mesh.num_tris))])
-    if len(np.unique(faces)) == mesh.num_vertices:
-        return faces
-    pieces = np.split(faces, 1 + np.flatnonzero((faces[1:] == [0, 1, 2]).all(axis=1)))
-    offsets = np.cumsum([0, *(piece.max() + 1 for piece in pieces)])
-    if offsets[-1] != mesh.num_vertices:
-        with suppress(QhullError):
-            return hull_faces(mesh.vertices())
-        return faces
-    return np.concatenate([piece + offset for piece, offset in zip(pieces, offsets, strict=False)])
+        vertices, faces = meshes.read(path, with_faces)
+    except RobotError as error:
+        raise RobotError(f"link {link!r} needs the mesh {path}, which {error}") from None
+    scale = numbers(geometry, "scale", 3, f"link {link!r}", "1 1 1")
+    return vertices * scale, faces[:, ::-1] if scale.prod() < 0 else faces
 
 
 def _clustered(vertices: np.ndarray, faces: np.ndarray, cell: float) -> np.ndarray:

@@ -12,7 +12,8 @@ import coal
 import numpy as np
 
 from solo12_sim.robot.description import Robot
-from solo12_sim.robot.shapes import Shape, hull_faces
+from solo12_sim.robot.formats.meshes import hull_faces
+from solo12_sim.robot.shapes import Shape
 from solo12_sim.world.ground import Ground
 
 # Shapes are convex hulls, which are a little larger than the parts. A shallower overlap does not count, m.

@@ -1,6 +1,7 @@
 """What is only for the eye: the robot's colours, and chequered ground that shows its progress."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,12 +17,20 @@ SURROUND = 8
 _SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
 
 
-class Part(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Part:
     """Triangles (m, 3, 3) of one colour, in a body's frame. Body −1 is the world."""
 
     body: int
     colour: Colour
     triangles: np.ndarray
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        """(m, 3), of unit length and outwards."""
+        a, b, c = self.triangles.swapaxes(0, 1)
+        normals = np.cross(b - a, c - a)
+        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12)
 
 
 def _colour(body: int, foot: bool) -> Colour:

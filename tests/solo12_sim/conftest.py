@@ -1,7 +1,9 @@
 """Plans and robots that several tests share. Without the sim extra, nothing in this folder is collected."""
 
+import re
 from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
@@ -39,6 +41,38 @@ def between_stands():
         return centroidal.build_scenario(motion=[stand, segment, stand], **own | keys)
 
     return build
+
+
+@pytest.fixture
+def load(toy_urdf, tmp_path):
+    """The toy robot, with a regular expression replaced in its URDF, and with a YAML file if one is given."""
+
+    def load(pattern="^$", replacement="", yaml=None):
+        (path := tmp_path / "toy.urdf").write_text(re.sub(pattern, replacement, toy_urdf, flags=re.S))
+        if yaml is not None:
+            (path := tmp_path / "toy.yaml").write_text(f"urdf: toy.urdf\n{yaml}")
+        return solo12_sim.load_robot(path)
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def unitree():
+    """A maker's own files, where a copy lies beside the checkout."""
+    if not (folder := Path(__file__).parents[3] / "shared" / "unitree").is_dir():
+        pytest.skip("needs Unitree's descriptions")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def short_trot(between_stands):
+    """The run of a robot that trots for one stride."""
+
+    def run(robot, **options):
+        trot = {"gait": "trot", "duration": round(0.5 * robot.tempo, 1), "velocity": 0.3}
+        return solo12_sim.track(between_stands(trot, robot), robot=robot, **options)
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -139,6 +139,7 @@ def test_check_exits_with_0_or_with_1_and_advice(tmp_path):
     [
         ("robot: go1", [], "Go1 can"),
         ("robot: toy.urdf", [], "toy can"),
+        ("robot: {file: toy.urdf, name: Rex}", [], "Rex can"),
         ("", ["--robot", "go2"], "Go2 can"),
         ("robot: solo12", ["--robot", "go2"], "written for solo12, and planned for Go2"),
     ],
@@ -195,6 +196,13 @@ def test_help_has_an_example_and_imports_nothing_heavy(arguments):
 
 def test_without_mujoco_it_says_what_to_install():
     assert 'pip install ".[mujoco]"' in without(["mujoco"], "track", "trot", "--engine", "mujoco").stderr
+
+
+def test_without_pybullet_mujoco_tracks_and_the_report_is_drawn(tmp_path):
+    result = without(["pybullet"], "track", "stand.npz", "-o", "run")
+    assert "tracked the plan" in result.stdout, result.stderr
+    assert json.loads((tmp_path / "run/metrics.json").read_text())["engine"] == "mujoco"
+    assert "data:image/webp" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
 
 
 def test_solo12s_scenarios_need_no_simulator():

@@ -1,2 +1,1 @@
-name: anymal_c
-urdf: package://example-robot-data/robots/anymal_c_simple_description/urdf/anymal.urdf
+file: package://example-robot-data/robots/anymal_c_simple_description/urdf/anymal.urdf

@@ -1,2 +1,1 @@
-name: go1
-urdf: package://example-robot-data/robots/go1_description/urdf/go1.urdf
+file: package://example-robot-data/robots/go1_description/urdf/go1.urdf

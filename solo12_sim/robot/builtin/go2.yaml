@@ -1,2 +1,1 @@
-name: go2
-urdf: package://example-robot-data/robots/go2_description/urdf/go2.urdf
+file: package://example-robot-data/robots/go2_description/urdf/go2.urdf

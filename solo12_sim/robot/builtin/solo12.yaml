@@ -1,7 +1,10 @@
-name: solo12
-urdf: package://example-robot-data/robots/solo_description/robots/solo12.urdf
-# The URDF's limits are placeholders; these are the hardware's, at 12 A and 24 V.
+file: package://example-robot-data/robots/solo_description/robots/solo12.urdf
+# The URDF's limits are placeholders.
+# The torque is nominal: 0.025 N·m/A × 9 × 12 A. The Open Dynamic Robot Initiative's actuator README gives
+# 2.5 N·m at 12 A, and the driver below allows 8 A, which is 1.8 N·m.
 max_torque: 2.7
+# From odri_control_interface/solo12_driver.yaml in robot_properties_solo (commit 2201f45). The speed is the
+# driver's cut-off, and no measured figure.
 max_speed: 80
 angles: [[-0.9, 0.9], [-1.45, 1.45], [-2.8, 2.8]]
 # As in centroidal's own solo12.

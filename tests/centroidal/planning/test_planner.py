@@ -24,6 +24,14 @@ from tests.centroidal.small import (
 )
 
 
+def test_the_scenario_of_a_planner_cannot_be_replaced():
+    scenario = centroidal.build_scenario(robot="solo12", motion={"gait": "stand", "duration": 0.1})
+    for each in (centroidal.Planner(scenario), centroidal.Replanner(scenario, horizon=0.05)):
+        with pytest.raises(AttributeError, match="make a new"):
+            each.scenario = scenario.replace(friction=0.1)
+        assert each.scenario is scenario
+
+
 def test_an_added_cost_equals_the_option_that_means_the_same():
     via = {"time": 0.5, "com": [0.1, 0.02, 0.18], "weight": 300.0}
     plan = planner(trot(), lambda model: 300 * cp.sum_squares(model.com[10] - via["com"])).solve()

@@ -53,6 +53,31 @@ def test_accelerations_under_torque(start, robot):
         assert_allclose((engine.state()[1] - state[1]) / TICK, wanted, atol=0.1, rtol=2e-3)
 
 
+def test_accelerations_with_rotors_damping_and_friction(start):
+    """Both engines take the damping at the end of the tick."""
+    rotors, damping = np.tile([0.01, 0.02, 0.1], 4), np.tile([2.0, 0.0, 1.0], 4)
+    robot = solo12_sim.load_robot("go1", rotor_inertia=rotors[:3].tolist(), damping=damping[:3].tolist())
+    (q, v), torque = moving(robot), np.linspace(-0.3, 0.3, 12) * robot.limits.torque
+    v[6:] += np.sign(v[6:])
+    model = pin.buildModelFromUrdf(str(robot.urdf.path), pin.JointModelFreeFlyer())
+    data, left = model.createData(), torque - damping * v[6:] - 0.2 * np.sign(v[6:])
+    inertia = pin.crba(model, data, q) + np.diag(np.pad(rotors + TICK * damping, (6, 0)))
+    wanted = np.linalg.solve(inertia, np.pad(left, (6, 0)) - pin.nonLinearEffects(model, data, q, v))
+    with start(Plant(robot), FAR_BELOW) as engine:
+        engine.reset(q, v)
+        engine.step(torque)
+        assert_allclose((engine.state()[1] - v) / TICK, wanted, atol=0.1, rtol=2e-3)
+
+
+def test_heavy_damping_on_a_light_leg_gives_its_steady_speed(start):
+    with pytest.warns(solo12_sim.RobotWarning, match="damping"):
+        robot = solo12_sim.load_robot("solo12", damping=5)
+    with start(Plant(robot, gravity=0.0), FAR_BELOW) as engine:
+        for _ in range(100):
+            engine.step(np.ones(12))
+        assert_allclose(engine.state()[1][6:], 0.2, rtol=0.02)
+
+
 def test_momentum_in_free_flight_changes_only_by_gravity_and_a_push(start, solo):
     with start(Plant(solo), FAR_BELOW) as engine:
         engine.reset(*moving(solo))

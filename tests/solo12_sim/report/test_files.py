@@ -26,7 +26,8 @@ def test_an_export_has_the_plans_centre_of_mass_and_footholds(
     plan_of, tmp_path, robot, name, feet, centre, radius
 ):
     plan = plan_of(name, robot=robot)
-    assert solo12_sim.export(plan, tmp_path / "motion.csv", velocities=True, torques=True, contacts=True).ok
+    everything = dict.fromkeys(("velocities", "accelerations", "torques", "contacts", "feet"), True)
+    assert solo12_sim.export(plan, tmp_path / "motion.csv", **everything).ok
     columns, legs = read(tmp_path / "motion.csv"), ("FL", "FR", "HL", "HR")
     model = pin.buildModelFromUrdf(str(solo12_sim.load_robot(robot).urdf.path), pin.JointModelFreeFlyer())
     data, joints = model.createData(), list(model.names[2:])
@@ -39,12 +40,17 @@ def test_an_export_has_the_plans_centre_of_mass_and_footholds(
         soles = np.array(
             [data.oMf[model.getFrameId(foot)].act(np.array([0, 0, centre])) for foot in feet]
         ) - [0, 0, radius]
+        centres = columns(*(f"{leg}_{axis}" for leg in legs for axis in "xyz"))[step].reshape(4, 3)
+        assert_allclose(centres - [0, 0, radius], soles, atol=1e-4)
         # A round foot rolls through its foothold.
         assert_allclose(soles[active, :2], plan.position[step, active, :2], atol=radius / 2)
         assert_allclose(soles[active, 2], plan.position[step, active, 2], atol=1e-4)
         assert_allclose(pin.centerOfMass(model, data, q[step]), plan.com[step], atol=5e-4)
     steps = np.array([pin.difference(model, a, b) for a, b in zip(q[:-2], q[2:], strict=True)]) / 0.02
     assert np.abs(steps - v[1:-1]).mean() < 0.02 * np.abs(v).mean() + 0.01
+    rates = [f"base_d{key}{axis}" for key in "vw" for axis in "xyz"] + [f"{j}_acceleration" for j in joints]
+    gained = (columns(*rates)[1:] + columns(*rates)[:-1]) * 0.005
+    assert np.abs(gained - np.diff(v, axis=0)).mean() < 0.2 * np.abs(gained).mean()
     # At the start it is at rest, so the torques and the forces hold it against gravity.
     needed = pin.computeGeneralizedGravity(model, data, q[0]).copy()
     for leg, foot in zip(legs, feet, strict=True):
@@ -63,7 +69,8 @@ def run(standing_plan):
 
 
 def test_a_run_exports_what_was_simulated(run, tmp_path):
-    columns = read(run.export(tmp_path / "run.csv", rate=50, torques=True))
+    columns = read(run.export(tmp_path / "run.csv", rate=50, torques=True, accelerations=True))
+    assert_allclose(columns("HR_KFE_acceleration")[1], 1e3 * np.diff(run.log.v[20:22, 17]), atol=1e-8)
     assert_allclose(columns("base_z", "HR_KFE"), run.log.q[::20][:, [2, 18]], atol=1e-8)
     assert_allclose(columns("FL_HFE_torque")[:, 0], run.log.torque[::20, 1], atol=1e-8)
 

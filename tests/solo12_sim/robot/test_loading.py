@@ -1,7 +1,5 @@
 """What is derived from a URDF, what a YAML file overrides, and what is said of a bad file."""
 
-import re
-
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -14,19 +12,6 @@ from solo12_sim.robot.paths import locate
 
 TRUNK = '<box size="0.4 0.12 0.08"/>'
 TETRAHEDRON = "v 0 0 0\nv 0.1 0 0\nv 0 0.1 0\nv 0 0 0.1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
-
-
-@pytest.fixture
-def load(toy_urdf, tmp_path):
-    """The toy robot, with a regular expression replaced in its URDF, and with a YAML file if one is given."""
-
-    def load(pattern="^$", replacement="", yaml=None):
-        (path := tmp_path / "toy.urdf").write_text(re.sub(pattern, replacement, toy_urdf, flags=re.S))
-        if yaml is not None:
-            (path := tmp_path / "toy.yaml").write_text(f"urdf: toy.urdf\n{yaml}")
-        return load_robot(path)
-
-    return load
 
 
 def test_the_description_of_a_robot_that_we_know_by_construction(load):
@@ -78,6 +63,39 @@ def test_a_yaml_file_overrides_what_it_names(load):
     assert robot.limits.torque.tolist() == [5, 6, 9] * 4
     assert robot.limits.speed.tolist() == [30] * 5 + [7] + [30] * 6
     assert robot.gains.foot == 50
+
+
+def test_a_yaml_file_is_read_as_a_scenario_is(load):
+    robot = load(yaml="name: 007\nmass:012\nmax_torque: &both [9, 9, 1e1]\nmax_speed: *both")
+    assert (robot.name, robot.mass) == ("007", 12)
+    assert robot.limits.speed.tolist() == [9, 9, 10] * 4
+
+
+def test_python_takes_the_keys_of_a_yaml_file():
+    robot = load_robot("solo12", mass=3, friction={"FL_KFE": 0.1})
+    assert (robot.mass, robot.limits.torque[0], *robot.drives.friction[1:4]) == (3, 2.7, 0, 0.1, 0)
+    with pytest.raises(RobotError, match="mas: unknown key; did you mean mass"):
+        load_robot("solo12", mas=3)
+
+
+@pytest.mark.parametrize(
+    ("yaml", "words"),
+    [
+        ("inertia: [1000, 3000, 3000]", "inertia is given as .* far from"),
+        ("mass: 760\nmax_torque: 1500", "mass is given as 760.0, far from the 7.6"),
+        ("reach: 47", "reach is given"),
+        ("max_force: 1", "max_force is given"),
+        ("gains: {foot: 1e6}", "gains.foot is given"),
+        ("max_speed: 1800", "rpm or degrees"),
+        ("max_speed: 0.1", "too low for walking"),
+        ("max_torque: 15000", "times its torque limit"),
+        ("damping: 20", "damping takes most"),
+        ("rotor_inertia: 45", "a rotor has more inertia"),
+    ],
+)
+def test_an_absurd_figure_is_remarked_on(load, yaml, words):
+    with pytest.warns(RobotWarning, match=words):
+        load(yaml=yaml)
 
 
 def test_a_variant_of_a_built_in_robot_keeps_its_other_values(tmp_path):
@@ -152,7 +170,6 @@ def test_the_log_has_the_layout_of_pinocchios_model_with_other_and_continuous_jo
         (".*", "", "the file is empty"),
         ("</robot>", "", "not valid XML"),
         ("robot", "sdf", "not a URDF"),
-        ('<link name="imu"/>', '<x:property xmlns:x="http://ros.org/wiki/xacro"/>', "xacro FILE"),
         ('<link name="imu"/>', "", "the child 'imu', which is no link"),
         ('<link name="imu"/>', '<link name="imu"/><link name="lost"/>', "exactly one link.*lost"),
         ('<link name="imu"/>', '<link name="imu"/><link name="imu"/>', "2 links are named 'imu'"),
@@ -166,7 +183,8 @@ def test_the_log_has_the_layout_of_pinocchios_model_with_other_and_continuous_jo
             '<mesh filename="package://dog/gone.stl"/>',
             "link 'trunk' needs the mesh .*gone.stl.*not found",
         ),
-        ("</link>", '<visual><geometry><mesh filename="gone.dae"/></geometry></visual></link>', "gone.dae"),
+        (TRUNK, '<box size="400 120 80"/>', "link 'trunk' has a shape 400 m long"),
+        ("<axis", '<dynamics damping="-1"/><axis', "joint 'a1' has a negative damping"),
         (TRUNK, '<mesh filename="toy.urdf"/>', "not a readable"),
         ('(name="a3" type=)"revolute"', r'\1"fixed"', "not a quadruped.* 2 from 'a1'"),
         ('(name="a3" type=)"revolute"', r'\1"prismatic"', "not a quadruped"),
@@ -191,10 +209,13 @@ def test_a_bad_urdf_is_refused_for_its_cause(load, capfd, pattern, replacement, 
         ("max_torque: [1, 2]", "line 2: max_torque: must be a positive number, three"),
         ("max_torque: {a9: 1}", "no leg has a joint 'a9'"),
         ("mass: 2,5", "line 2: mass: should be a valid number"),
-        ("mass: yes", "should be a number"),
-        ("mass: 2\nmass: 3", "line 3: mass is also given on line 2"),
+        ("mass: true", "should be a number"),
+        ("max_torque: [23,7, 35]", "line 2: max_torque: .*decimal comma"),
+        ("armature: 0.1", "did you mean rotor_inertia"),
+        ("locked: {a9: 0}", "no moving joint 'a9'"),
+        ("hands: [imu]", "no meaning for a quadruped"),
+        ("mass: 2\nmass: 3", "line 3: mass: .*line 2"),
         ("mass: [", "not valid YAML"),
-        ("mass: &a 3\nreach: *a", "aliases"),
         ("angles: [-90, 90]", "radians"),
         ("feet: [a_toe, b_toe, c_toe, d_toes]", "did you mean d_toe"),
         ("knees: forward", "with the knees forward"),
