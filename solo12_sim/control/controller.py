@@ -2,7 +2,7 @@
 
 wrench = planned wrench + the estimated load's + feedback on centre of mass, orientation and momentum
 f      = the forces inside the friction pyramids that come nearest to that wrench
-τ      = inverse dynamics − Jᵀ f + Jᵀ (foot impedance) + joint PD
+τ      = inverse dynamics − Jᵀ f + Jᵀ (foot impedance) + joint PD towards the feet's goals
 
 The arrays are so small that a tick costs what its NumPy calls cost, so `stance` prepares all that it can.
 """
@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 import pinocchio as pin
+from scipy.linalg.lapack import dposv
 from scipy.optimize import nnls
 
 from solo12_sim.base.options import GRAVITY
@@ -23,6 +24,8 @@ from solo12_sim.robot.description import Robot
 PASSES, HOLDING = 3, 100.0
 # A joint is held once the QP takes it past this share of its limit.
 OVER = 1.05
+# A joint whose lever on its foot is shorter than this follows its own reference instead, m.
+SHORTEST_LEVER = 0.02
 _ONE = np.ones(1)
 
 
@@ -35,6 +38,7 @@ class Controller:
         self._com, self._base = self._data.com[0], self._data.oMi[1]
         self._stance = lru_cache(maxsize=64)(partial(StanceMatrices, robot))
         self._limit, self._holding = robot.limits.torque, HOLDING / robot.size
+        self._limb_weights = np.repeat([(SHORTEST_LEVER * robot.size) ** 2, 1.0], 12)
         self.load = LoadEstimator(robot, gravity)
 
     def torque(self, q: np.ndarray, v: np.ndarray, target: Target) -> np.ndarray:
@@ -45,8 +49,9 @@ class Controller:
         feet = [pin.updateFramePlacement(model, data, frame).translation for frame in self._robot.foot_frames]
         pose = np.concatenate((q[7:], *feet, com, _ONE))
         stance.update(pose, pin.computeJointJacobians(model, data))
-        pull = stance.stiffness * (target.limbs - pose[:24])
-        pull += stance.damping * (target.limb_rates - stance.limb_jacobian.dot(v))
+        errors = np.array((target.limbs - pose[:24], target.limb_rates - stance.limb_jacobian.dot(v)))
+        errors[:, :12] = self._joint_errors(stance.limb_torques, errors)
+        pull = stance.stiffness * errors[0] + stance.damping * errors[1]
         torque, exerted = target.torque + pull.dot(stance.limb_torques), np.zeros(6)
         if target.support.legs.size:
             turn = pin.log3(target.rotation.dot(rotation.T))
@@ -57,6 +62,16 @@ class Controller:
             )
         self.load.observe(momentum, rotation, exerted)
         return self._clip(torque)
+
+    def _joint_errors(self, jacobian: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """(2, 12): the turns and the rates that would put the feet right, from where the base really is.
+
+        The reference's own angles would carry the base's error into the footholds: a nose-down robot would
+        land its feet behind their places, and tip further. `errors` (2, 24) and `jacobian` (24, 12) are the
+        limbs'. This is damped least squares, in which the reference's angles decide only for a straight leg.
+        """
+        weighted = jacobian.T * self._limb_weights
+        return dposv(weighted.dot(jacobian), weighted.dot(errors.T))[1].T
 
     def _with_contact_forces(
         self, free: np.ndarray, stance: StanceMatrices, wanted: np.ndarray
