@@ -36,6 +36,8 @@ nav:
       - reference/solo12_sim.md
       - reference/commands.md
       - formats.md
+      - reference/robot-files.md
+      - reference/height-maps.md
       - benchmarks.md
 
 validation:

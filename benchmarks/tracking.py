@@ -25,7 +25,6 @@ from benchmarks.report import machine, progress, spread, table
 
 HEADER = ("Motion", "CoM RMSE, mm", "Roll, pitch, yaw RMSE, mrad", "Clipped", "Touched by", "Outcome")
 ENGINES = ("pybullet", "mujoco")
-FOUR_MOTIONS = ("walk", "trot", "stairs_up", "jump_forward")
 # In example-robot-data. These are not built in, so they are given by path as a user's would be.
 URDFS = (
     "a1_description/urdf/a1.urdf",
@@ -34,6 +33,9 @@ URDFS = (
     "anymal_b_simple_description/robots/anymal.urdf",
     "hyq_description/robots/hyq_no_sensors.urdf",
 )
+# Unitree's own files, which are tracked where a copy lies beside the checkout.
+UNITREE = Path(__file__).parents[2] / "shared" / "unitree"
+MAKERS_FILES = ("go1_description/xacro/robot.xacro", "b2_description_mujoco/xml/b2.xml")
 DISTURBANCES = (
     ("trot", "10 ms delay", {"delay": 0.01}),
     ("bound", "0.4 kg payload", {"payload": 0.4}),
@@ -140,12 +142,13 @@ def _robots(robots: Iterable[str], names: tuple[str, ...]) -> str:
 
 
 def robots() -> str:
-    return _robots(solo12_sim.ROBOTS[1:], FOUR_MOTIONS)
+    return _robots(solo12_sim.ROBOTS[1:], solo12_sim.MOTIONS)
 
 
 def urdfs() -> str:
     folder = solo12_sim.load_robot("go1").urdf.path.parents[2]
-    return _robots([str(folder / path) for path in URDFS], ("trot", "jump_forward"))
+    paths = [folder / path for path in URDFS] + [UNITREE / path for path in MAKERS_FILES if UNITREE.is_dir()]
+    return _robots(map(str, paths), ("trot", "jump_forward"))
 
 
 def files(paths: Iterable[Path]) -> str:

@@ -47,7 +47,7 @@ def write_urdf():
     """The reader's own robot: Unitree's A1, which is not built in."""
     from solo12_sim.robot.paths import locate
 
-    pytest.importorskip("pybullet")
+    pytest.importorskip("pinocchio")
     shutil.copy(
         locate("package://example-robot-data/robots/a1_description/urdf/a1.urdf", ROOT), "my_robot.urdf"
     )
@@ -57,7 +57,7 @@ def write_urdf():
 def test_the_python_examples_run(page, folder):
     text, namespace = text_of(page), {"__name__": "example"}
     if "import solo12_sim" in text:
-        pytest.importorskip("pybullet")
+        pytest.importorskip("pinocchio")
     for block in PYTHON.finditer(text):
         lines_above = "\n" * text.count("\n", 0, block.start(1))
         exec(compile(lines_above + block[1], str(page), "exec"), namespace)
@@ -67,9 +67,12 @@ def test_the_python_examples_run(page, folder):
 def test_the_yaml_examples_work(page, folder):
     for block in YAML.findall(text_of(page)):
         Path("example.yaml").write_text(block, encoding="utf-8")
-        if "urdf" in (keys := yaml.safe_load(block)):
+        if "file" in (keys := yaml.safe_load(block)):
             write_urdf()
             assert solo12_sim.load_robot("example.yaml").com_height == pytest.approx(keys["com_height"])
+        elif "file" in keys.get("robot", ()):
+            pytest.importorskip("pinocchio")
+            assert not solo12_sim.cli.main(["plan", "example.yaml", "-o", "example.npz"])
         else:
             assert centroidal.Planner(centroidal.load_scenario("example.yaml")).solve().feasible
 
@@ -177,7 +180,7 @@ def test_the_site_has_every_public_name_command_and_example(site):
         f"{each}.{name}" for each in [*PACKAGES, "biconvex.testing"] for name in import_module(each).__all__
     ]
     names += [f"centroidal-{name}" for name in ("plan", "convert", "plot", "export", "batch")]
-    names += [f"solo12-sim-{name}" for name in ("track", "check", "export")]
+    names += [f"solo12-sim-{name}" for name in ("track", "check", "export", "plan", "convert")]
     assert [name for name in names if f'id="{name}"' not in reference] == []
     assert text_of(site / "gallery.html").count(">build</span>") == len(list(ROOT.glob("gallery/[a-z]*.py")))
 

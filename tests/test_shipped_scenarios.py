@@ -6,7 +6,7 @@ import centroidal
 import solo12_sim
 from centroidal.shipped import shipped
 
-pytest.importorskip("pybullet")
+pytest.importorskip("pinocchio")
 
 
 @pytest.mark.parametrize("name", sorted(shipped().keys() - {"biped"}))

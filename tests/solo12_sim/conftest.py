@@ -1,4 +1,4 @@
-"""Plans and robots that several tests share. Without the sim extra, nothing in this folder is collected."""
+"""Plans and robots that several tests share. Without a simulator, nothing in this folder is collected."""
 
 import re
 from functools import cache
@@ -10,7 +10,7 @@ import pytest
 import centroidal
 import solo12_sim
 
-if find_spec("pybullet") is None:
+if find_spec("pinocchio") is None:
     collect_ignore_glob = ["*test_*.py"]
 
 
