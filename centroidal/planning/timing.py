@@ -5,6 +5,7 @@ from numbers import Real
 from time import perf_counter
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 import biconvex as bc
@@ -28,6 +29,8 @@ class TimingProblem:
         self.scenario, self.phases = scenario, Phases(scenario)
         clock = self.phases.clock()
         self.stretch = clock.stretch
+        if not self.phases.within_limits():
+            self.stretch.value = _nearest_stretch(self.phases)
         self.model = Model(whole_grid(Schedule(scenario)), clock=clock)
         first_guess(self.model.grid).write(self.model)
         self.problem = bc.Problem(
@@ -41,6 +44,15 @@ class TimingProblem:
         # Rounding every time the same way keeps each limit that is a whole number of steps.
         edges = np.floor(np.cumsum([0, *steps]).round(3) + 0.5).astype(int)
         return retimed(self.scenario, self.phases.edges, edges, self.phases.flights)
+
+
+def _nearest_stretch(phases: Phases) -> np.ndarray:
+    """The least change (P,) that meets the limits, if any does. From outside them, the first step is wild."""
+    stretch = cp.Variable(len(phases.counts), bounds=[phases.least, phases.most])
+    change = cp.sum_squares(cp.multiply(np.sqrt(phases.counts), stretch - 1))
+    result = bc.Problem(cp.Minimize(change), list(phases.limits(stretch))).solve()
+    found = stretch.value if result.status == "converged" else np.ones(len(phases.counts))
+    return np.clip(found, phases.least, phases.most)
 
 
 def optimise_timing(

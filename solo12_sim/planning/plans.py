@@ -19,6 +19,8 @@ from solo12_sim.robot.loading import RobotSource, load_quadruped, load_robot, ro
 from solo12_sim.robot.overrides import overrides_of
 
 Source = str | os.PathLike[str] | centroidal.Scenario | centroidal.Plan
+# Those with which centroidal itself varies Solo12.
+_CENTROIDALS_KEYS = {"base", "name", "mass", "inertia", "reach", "max_force"}
 
 
 def feasible_plan(
@@ -99,10 +101,10 @@ class _Reader:
 
 
 def _names_a_robot(value: Any) -> bool:
-    """Whether a scenario's `robot` has the keys of a robot's YAML file, and is no variant of Solo12."""
-    if not isinstance(value, dict):
+    """Whether a scenario's `robot` has the keys of a robot's YAML file, and not only centroidal's."""
+    if not isinstance(value, dict) or not value.keys() & {"file", "urdf", "base"}:
         return False
-    return "file" in value or "urdf" in value or value.get("base", "solo12") != "solo12"
+    return value.get("base") != "solo12" or not value.keys() <= _CENTROIDALS_KEYS
 
 
 def _named_robot(named: str | dict[str, Any], source: Path) -> Robot | Biped:
@@ -113,7 +115,7 @@ def _named_robot(named: str | dict[str, Any], source: Path) -> Robot | Biped:
     except centroidal.ScenarioError as error:
         raise centroidal.ScenarioError(error.problem, ("robot", *error.path)) from None
     try:
-        return robot_of(given, source.parent, source.stem)
+        return robot_of(given, source.parent, f"{given.base}_variant")
     except RobotError as error:
         raise RobotError(f"{source}: robot: {error}") from None
 

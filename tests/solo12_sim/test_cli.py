@@ -140,6 +140,7 @@ def test_check_exits_with_0_or_with_1_and_advice(tmp_path):
         ("robot: go1", [], "Go1 can"),
         ("robot: toy.urdf", [], "toy can"),
         ("robot: {file: toy.urdf, name: Rex}", [], "Rex can"),
+        ("robot: {base: solo12, damping: 0.01}", [], "solo12_variant can"),
         ("", ["--robot", "go2"], "Go2 can"),
         ("robot: solo12", ["--robot", "go2"], "written for solo12, and planned for Go2"),
     ],

@@ -226,3 +226,17 @@ def test_another_robot_is_refused(robot_keys, words):
         scenario = centroidal.build_scenario(robot=robot_keys, motion=[{"gait": "stand", "duration": 0.5}])
     with pytest.raises(solo12_sim.WrongRobotError, match=words):
         solo12_sim.track(scenario)
+
+
+def test_go1_stays_up_on_the_bound(plan_of):
+    run = solo12_sim.track(plan_of("bound", robot="go1"), engine="mujoco")
+    assert run.ok, str(run)
+    assert run.metrics["com_rmse"] < 0.003
+
+
+@pytest.mark.parametrize("robot", ["go2", "anymal_c"])
+def test_the_mixed_motion_is_scaled_to_slow_legs(plan_of, robot):
+    plan = plan_of("mixed", robot=robot)
+    assert not plan.active.any(axis=1).all(), "it still jumps"
+    result = solo12_sim.check(plan)
+    assert result.ok, str(result)

@@ -113,3 +113,22 @@ def test_retiming_moves_the_reference_and_the_via_points_with_the_contacts():
     after = retimed(before, old, new)
     assert_allclose(sample_reference(after).com[new], sample_reference(before).com[old], atol=1e-12)
     assert (after.steps, after.via_points[0].time) == (42, 0.9)
+
+
+def hasty_jump(flight, distance):
+    stand = {"gait": "stand", "duration": 0.4}
+    motion = [stand, {"gait": "jump", "flight": flight, "distance": distance}, stand]
+    return build_scenario(robot="solo12", motion=motion)
+
+
+def test_old_times_that_break_the_limits_are_not_kept_for_being_cheaper():
+    """A foot that covers 0.5 m at 9 g needs 0.18 s."""
+    first, second = optimise_timing(hasty_jump(0.08, 0.5)).contacts[:2]
+    assert second.start - first.end > 0.175
+
+
+@pytest.mark.parametrize(("flight", "distance"), [(0.1, 0.6), (0.06, 0.8)])
+def test_a_flight_that_is_far_too_short_takes_few_steps_to_mend(flight, distance):
+    steps = []
+    optimise_timing(hasty_jump(flight, distance), callback=steps.append)
+    assert 0 < len(steps) <= 12

@@ -138,3 +138,8 @@ def test_the_depth_in_a_block_and_in_the_floor():
             hit.link: hit.depth for hit in terrain_collisions(robot, ground, np.zeros(1), robot.stance[None])
         }
         assert hits["trunk"] == pytest.approx(0.01, abs=1e-4)
+
+
+def test_the_feet_turn_with_the_body_in_a_half_turn(between_stands):
+    result = solo12_sim.check(between_stands({"gait": "jump", "turn": 3.14, "flight": 0.45}))
+    assert result.ok, str(result)
