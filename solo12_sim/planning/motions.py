@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 # Shares of the speed that a foot has when standing: that of a take-off, where the straighter leg has less,
 # and that of rising by one stair, which leaves the rest for the lift and the stride.
 TAKE_OFF_SHARE, CLIMB_SHARE = 0.55, 0.58
-# The speed that a foot needs for Solo12's swings on the stones and in `mixed`, m/s. A slower one takes longer.
+# The speed that a foot needs for the swings on the stones and in `mixed`, m/s. A slower one takes longer.
 STONES_SPEED, MIXED_SPEED = 1.6, 1.8
 # A leap of the robot's own length takes no more than this share of its feet's speed.
 LEAP_SHARE = 0.5
