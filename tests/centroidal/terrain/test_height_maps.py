@@ -118,7 +118,8 @@ def test_a_batch_plans_again_when_only_the_map_has_changed(tmp_path):
         (np.full((3, 3), np.nan), "every height is unknown"),
         ([[0, 0], [0, -9999]], r"entry \[1, 1\] is at -9999 m; write NaN"),
         (np.broadcast_to(0.0, (2001, 2000)), "the limit is 4,000,000"),
-        (np.zeros((5, 5)), "finds no surface.*the map covers x from -1 to -0.92"),
+        (np.zeros((5, 5)), "has no ground near the robot; the map covers x from -1 to -0.92"),
+        (np.zeros((30, 120)), "finds no surface.*the map covers x from -1 to -0.42"),
         (1000 * measured(0 * X), "if they are not in metres, give a scale"),
     ],
 )
