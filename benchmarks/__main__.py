@@ -17,7 +17,7 @@ from pathlib import Path
 SOLVER_PARTS = ("comparison", "convergence", "horizon", "general", "large")
 # Programs of their own, which print Markdown. Some use both cores, or the simulator.
 PROGRAMS = (
-    *("minlplib", "cones", "loops", "refinement", "closed_loop", "replanning"),
+    *("minlplib", "ablation", "cones", "loops", "refinement", "closed_loop", "replanning"),
     *("timing", "footsteps", "height_maps", "batch", "tracking", "feasibility", "push"),
 )
 

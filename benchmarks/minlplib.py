@@ -7,20 +7,24 @@ included.
 """
 
 import argparse
+import importlib.util
 import json
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
 from benchmarks.report import figure, progress, table
+from biconvex.methods.strategy import RETRIES
 
 FOLDER = Path(__file__).parents[2] / "shared" / "minlplib"
 SMALL = ("--form", "copies", "--max-variables", "200", "--time-limit", "5")
 RUNS = {
     "ipopt": ("IPOPT", ("--solver", "ipopt")),
+    "restarted": ("IPOPT, with our restarts", ("--solver", "ipopt")),
     "copies": ("`auto`, split into two vectors", ("--form", "copies")),
     "natural": ("`auto`, on one vector", ("--form", "natural")),
     "bcd": ("`bcd`, up to 200 variables", ("--method", "bcd", *SMALL)),
@@ -28,6 +32,7 @@ RUNS = {
 }
 # Added to each time, so that the quickest instances do not decide a ratio.
 SHIFT = 0.1
+TIME_LIMIT = 15.0
 
 
 def solve(folder: Path, arguments: tuple[str, ...]) -> dict:
@@ -36,6 +41,34 @@ def solve(folder: Path, arguments: tuple[str, ...]) -> dict:
         command = [sys.executable, str(folder / "run.py"), *arguments, "--json", str(saved)]
         subprocess.run(command, check=True, stdout=sys.stderr)
         return json.loads(saved.read_text())
+
+
+def restarted(folder: Path, first: dict) -> dict:
+    """IPOPT from a new seeded start wherever it has failed, for as many restarts as our strategy has hops."""
+    script = load_script(folder)
+    hops = sum(each.times for each in RETRIES if each.stages[0].name == "hop")
+    options = argparse.Namespace(
+        solver="ipopt", solvers={"ipopt": script.with_ipopt}, starts=1, no_start=False, time_limit=TIME_LIMIT
+    )
+    rows = dict(first["rows"])
+    for name, last in first["rows"].items():
+        instance = script.Instance(folder / "instances" / f"{name}.npz")
+        for seed in range(1, hops + 1):
+            options.time_limit = TIME_LIMIT - last["seconds"]
+            if last["status"] == "converged" or options.time_limit <= 0:
+                break
+            instance.start = lambda _, seed=seed, own=instance: script.Instance.start(own, seed)
+            again = script.solve(instance, options)
+            kept = max(again, last, key=lambda each: (each["stationary"], each["feasible"]))
+            rows[name] = last = kept | {"seconds": last["seconds"] + again["seconds"]}
+    return {"summary": script.summary(rows), "rows": rows}
+
+
+def load_script(folder: Path) -> ModuleType:
+    """The script that comes with the instances."""
+    spec = importlib.util.spec_from_file_location("run", folder / "run.py")
+    spec.loader.exec_module(script := importlib.util.module_from_spec(spec))
+    return script
 
 
 def row(label: str, run: dict, peer: dict | None) -> list[object]:
@@ -87,9 +120,16 @@ def main() -> None:
         parser.error(f"no run is called {min(unknown)!r}; choose from {', '.join(RUNS)}")
     if not (options.folder / "run.py").exists():
         return progress(f"MINLPLib is skipped: there is no {options.folder / 'run.py'}.")
-    runs = {name: solve(options.folder, RUNS[name][1]) for name in options.runs or RUNS}
+    runs: dict[str, dict] = {}
+    for name in options.runs or RUNS:
+        first = runs.get("ipopt") if name == "restarted" else None
+        runs[name] = first or solve(options.folder, RUNS[name][1])
+        if name == "restarted":
+            import casadi  # noqa: F401  (once, outside the timing)
+
+            runs[name] = restarted(options.folder, runs[name])
     options.out.mkdir(parents=True, exist_ok=True)
-    if whole := {name: runs[name] for name in ("ipopt", "copies", "natural") if name in runs}:
+    if whole := {name: runs[name] for name in ("ipopt", "restarted", "copies", "natural") if name in runs}:
         draw_profile(whole, options.out / "minlplib.png")
     header = ["Solver", "Instances", "Feasible", "Stationary", "Best known", "Pooling, best known"]
     header += ["`converged`, not stationary", "False proofs", "Mean time over IPOPT's"]

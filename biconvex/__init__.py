@@ -3,11 +3,14 @@
 Each folder imports only from those above it:
 
     base/        errors, array helpers and convex cones
+    program/     the compiled problem, as arrays
     modelling/   what a model may say: atoms, blocks and the rules of biconvexity
-    compiler/    from expressions to sparse matrices, once
     solvers/     one step: our factorisations, adapters for other solvers, certificates
+    local/       the program near a point: its convex model, and how far it is from optimal
+    compiler/    from expressions to a program, once, and the binding back to them
     results/     statuses and histories
-    methods/     alternation and joint steps
+    runs/        a run's start, options, limits and log
+    methods/     alternation, joint steps, and the strategy that chooses among them
     driver/      set-up, starts, parallel runs and the final status
     problem.py   the `Problem` that a user declares and solves
     trajectory/  the `Horizon`: states, controls and dynamics in time

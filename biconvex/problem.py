@@ -5,24 +5,21 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from biconvex.base.errors import NotBiconvexError, OptionError, require_integer, unknown
-from biconvex.compiler.tape import Tape
+from biconvex.base.arrays import Array
+from biconvex.base.errors import NotBiconvexError, OptionError, unknown
+from biconvex.compiler.binding import Binding
 from biconvex.driver.assembly import Assembly
+from biconvex.driver.attempt import AT_ONCE, Attempt, Termination
 from biconvex.driver.explain import explain
-from biconvex.driver.kinks import attempt_with_kinks
 from biconvex.driver.multistart import run_starts
-from biconvex.driver.starts import Starts
-from biconvex.driver.verdict import WHY, as_typed, best, judge
-from biconvex.methods.attempt import AT_ONCE, Termination
-from biconvex.methods.options import Options, as_solver, require_flag
-from biconvex.methods.run import Observer
-from biconvex.methods.workspace import Workspace
+from biconvex.driver.options import check_limits, check_run_options, checked_options
+from biconvex.driver.verdict import WHY, best, judge
 from biconvex.modelling import rules
 from biconvex.modelling.blocks import Block, Consensus, tuple_of
 from biconvex.modelling.data import check_finite
@@ -30,7 +27,9 @@ from biconvex.modelling.model import biconvex_form
 from biconvex.modelling.trees import leaf_value, names, quote, walk
 from biconvex.results.history import HEADER, Step, table_row
 from biconvex.results.result import Result
-from biconvex.solvers.choice import Solver
+from biconvex.runs.inputs import Options
+from biconvex.runs.log import Observer
+from biconvex.solvers.choice import Solver, setup_of
 
 
 class Problem:
@@ -61,7 +60,9 @@ class Problem:
             raise NotBiconvexError(
                 f"The objective must be cp.Minimize(…) or cp.Maximize(…), not {quote(objective)}."
             )
-        self._objective, self._stop, self._closing = objective, stop, closing
+        self._objective = objective
+        self._stop = stop
+        self._closing = closing
         self._constraints = _as_constraints(constraints)
         self._last: Any = None
         statements = [objective, *{id(each): each for each in self._constraints}.values()]
@@ -77,8 +78,9 @@ class Problem:
         self._parameters = _parameters_in(nodes, variables)
         self._model = biconvex_form(statements, variables, nodes, blocks)
         self._given_blocks = None if blocks is None else self._model.blocks
-        self._assembly = Assembly(self._model)
-        self._check_ending()
+        self._check_stop()
+        self._assembly = Assembly(self._model, stop, closing)
+        self._check_closing()
 
     def __getstate__(self) -> dict[str, Any]:
         """An assembly knows objects by their `id()`, which a copy does not keep. The copy makes its own."""
@@ -97,7 +99,7 @@ class Problem:
     @property
     def blocks(self) -> tuple[Block, ...]:
         """The blocks, each with its name and all the variables and slices that it frees."""
-        return self._blocks
+        return self._assembly.blocks
 
     @property
     def status(self) -> str | None:
@@ -129,15 +131,17 @@ class Problem:
 
     def compile(self, method: str = "auto", solver: str | Solver | None = None) -> None:
         """Do now the work that the first solve would otherwise do."""
-        options = Options(method, as_solver(solver))
+        options = checked_options(method, solver)
         self._follow_parameter_signs()
-        self._space.prepare(options.method, options.solver)
+        self._assembly.space.prepare(options.method, options.solver)
 
     def explain(self, solver: str | Solver | None = None) -> str:
         """What was rewritten, and each block's variables and its subproblem's size, class and solver."""
         self._follow_parameter_signs()
-        rewrites = self._assembly.rewrites()
-        return explain(self._space, self._blocks, self.variables(), rewrites, as_solver(solver))
+        assembly = self._assembly
+        return explain(
+            assembly.space, assembly.blocks, self.variables(), assembly.rewrites(), setup_of(solver)
+        )
 
     def solve(
         self,
@@ -173,30 +177,29 @@ class Problem:
             verbose: print a table of the steps.
             workers: for `starts`, as in `run_parallel`; by default the local cores, if the runs are long.
         """
-        began, clock = time.perf_counter(), time.time()
+        began = time.perf_counter()
+        clock = time.time()
         for name in mistyped:
             raise unknown("option", name, list(inspect.signature(self.solve).parameters)[:-1])
-        options = Options(
-            method, as_solver(solver), time_limit, max_iterations, tolerance, feasibility_tolerance
-        )
-        _check_run_options(starts, seed, warm_start, callback, verbose, workers)
+        options = checked_options(method, solver, tolerance, feasibility_tolerance)
+        check_limits(time_limit, max_iterations)
+        check_run_options(starts, seed, warm_start, callback, verbose, workers)
         if missing := [parameter for parameter in self._parameters if leaf_value(parameter) is None]:
             raise OptionError(f"Give a value to the parameter {names(missing)} before solving.")
         self._follow_parameter_signs()
-        self._space.prepare(options.method, options.solver)
-        points = self._starts.make(starts, seed, warm_start)
-        observer = _observer(callback, verbose)
-        run = partial(
-            attempt_with_kinks,
-            self._space,
-            options,
-            clock + (math.inf if time_limit is None else time_limit),
-            observer,
-        )
+        assembly = self._assembly
+        assembly.space.prepare(options.method, options.solver)
+        draws = assembly.starts.draws(seed, warm_start)
+        observer = _observer(assembly.binding, callback, verbose)
+        deadline = clock + (math.inf if time_limit is None else time_limit)
+        attempt = Attempt(assembly.space, options, max_iterations, deadline, observer)
         try:
-            terminations = run_starts(run, points, 1 if observer or starts == 1 else workers)
+            terminations = run_starts(attempt, draws, starts, 1 if observer or starts == 1 else workers)
+            if draws.warm and attempt.has_failed(terminations[0]):
+                terminations[0] = attempt.again(terminations[0], assembly.starts.cold(draws).start(0))
         finally:
-            self._starts.note_values()
+            if observer:
+                assembly.starts.note_values()
         result = replace(self._conclude(terminations, options), time=time.perf_counter() - began)
         self._last = result
         if verbose:
@@ -204,15 +207,17 @@ class Problem:
         return result
 
     def _conclude(self, terminations: Sequence[Termination], options: Options) -> Result:
-        program = self._space.program
-        runs = tuple(judge(program, self._typed, options, termination) for termination in terminations)
-        index = best(runs, self._space.sense)
-        result, termination = runs[index], terminations[index]
-        if termination is not terminations[-1]:
-            program.write(termination.z)
-        program.save_duals(termination.multipliers)
+        """Judge every run, and leave the best in the variables."""
+        assembly = self._assembly
+        runs = tuple(judge(assembly.binding, options, termination) for termination in terminations)
+        index = best(runs, assembly.space.sense)
+        result = runs[index]
+        termination = terminations[index]
+        assembly.binding.write(termination.z)
+        assembly.binding.write_duals(termination.multipliers)
         usable = result.status in ("converged", "feasible") or result.stopped == "iteration_limit"
-        self._starts.note_solution(termination.z, termination.multipliers if usable else None)
+        z = None if result.stopped == "diverged" else termination.z
+        assembly.starts.note_solution(z, termination.multipliers if usable else None)
         cut = next((run.stopped for run in runs if run.stopped in AT_ONCE), result.stopped)
         if cut is not result.stopped:
             result = replace(result, stopped=cut, message=f"{result.message} {WHY[cut]}")
@@ -223,41 +228,25 @@ class Problem:
         if (old := self._model).is_stale():
             self._model = biconvex_form(old.typed, old.variables, list(walk(old.typed)), self._given_blocks)
             if old.provisional or self._model.provisional:
-                for compiled in ("_assembly", "_blocks", "_space", "_starts", "_typed"):
-                    self.__dict__.pop(compiled, None)
+                self.__dict__.pop("_assembly", None)
 
     @cached_property
     def _assembly(self) -> Assembly:
-        return Assembly(self._model)
+        return Assembly(self._model, self._stop, self._closing)
 
-    @cached_property
-    def _blocks(self) -> tuple[Block, ...]:
-        return self._assembly.blocks
-
-    @cached_property
-    def _space(self) -> Workspace:
-        return self._assembly.workspace(self._stop, self._closing)
-
-    @cached_property
-    def _starts(self) -> Starts:
-        return Starts(self._space)
-
-    @cached_property
-    def _typed(self) -> Tape:
-        return as_typed(self._space.program, self._objective.expr)
-
-    def _check_ending(self) -> None:
+    def _check_stop(self) -> None:
         if not isinstance(self._stop, Consensus | None):
             raise OptionError(f"stop must be a biconvex.Consensus, not {self._stop!r}.")
         own = {variable.id for variable in self.variables()}
-        if self._stop and (
-            foreign := [each for each in self._stop.expression.variables() if each.id not in own]
-        ):
+        watched = self._stop.expression.variables() if self._stop else []
+        if foreign := [each for each in watched if each.id not in own]:
             raise OptionError(f"The stopping rule uses {names(foreign)}, which is not part of the problem.")
-        if self._closing is not None and self._closing not in (
-            valid := [str(each.name) for each in self._blocks]
-        ):
-            raise unknown("closing block", self._closing, valid)
+
+    def _check_closing(self) -> None:
+        if self._closing is not None:
+            valid = [str(each.name) for each in self.blocks]
+            if self._closing not in valid:
+                raise unknown("closing block", self._closing, valid)
 
 
 def _as_constraints(given: Any) -> tuple[cp.Constraint, ...]:
@@ -274,29 +263,16 @@ def _parameters_in(nodes: Sequence[Any], variables: Sequence[cp.Variable]) -> li
     return sorted({id(each): each for each in found}.values(), key=lambda each: each.id)
 
 
-def _check_run_options(
-    starts: Any, seed: Any, warm_start: Any, callback: Any, verbose: Any, workers: Any
-) -> None:
-    require_integer("starts", starts, 1)
-    if seed is not None:
-        require_integer("seed", seed, 0)
-    if workers is not None and not isinstance(workers, str) and not hasattr(workers, "scheduler_info"):
-        require_integer("workers", workers, 1)
-    require_flag("warm_start", warm_start)
-    require_flag("verbose", verbose)
-    if callback is not None and not callable(callback):
-        raise OptionError(f"callback must be a function of one Step, not {callback!r}.")
-    if (callback or verbose) and starts > 1 and workers not in (None, 1):
-        raise OptionError("callback and verbose run in this process, so they cannot be used with `workers`.")
+def _observer(binding: Binding, callback: Callable[[Step], object] | None, verbose: bool) -> Observer | None:
+    if verbose:
+        print(HEADER)
 
+    def observe(step: Step, z: Array) -> object:
+        if verbose:
+            print(table_row(step), flush=True)
+        if callback is None:
+            return None
+        binding.write(z)
+        return callback(step)
 
-def _observer(callback: Observer | None, verbose: bool) -> Observer | None:
-    if not verbose:
-        return callback
-    print(HEADER)
-
-    def observe(step: Step) -> object:
-        print(table_row(step), flush=True)
-        return callback and callback(step)
-
-    return observe
+    return observe if verbose or callback is not None else None

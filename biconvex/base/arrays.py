@@ -1,47 +1,13 @@
 """Small array helpers that NumPy and SciPy lack."""
 
+import copy
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse._sparsetools import csc_matvec, csr_matvec
 
 Array = NDArray[Any]
-_FLOAT = np.dtype(float)
-
-
-class _Direct:
-    """A product with a vector goes straight to SciPy's kernel: the dispatch costs more than a small one."""
-
-    _kernel: Any
-    _shape: tuple[int, int]
-    data: Array
-    indices: Array
-    indptr: Array
-
-    def __matmul__(self, other: Any) -> Any:
-        rows, columns = self._shape
-        if (
-            type(other) is np.ndarray
-            and other.shape == (columns,)
-            and other.dtype is self.data.dtype is _FLOAT
-        ):
-            result = np.zeros(rows)
-            self._kernel(rows, columns, self.indptr, self.indices, self.data, other, result)
-            return result
-        return super().__matmul__(other)  # type: ignore[misc]
-
-
-class _ByRows(_Direct, sp.csr_array):
-    _kernel = csr_matvec
-
-
-class _ByColumns(_Direct, sp.csc_array):
-    _kernel = csc_matvec
-
-
-_DIRECT = {sp.csr_array: _ByRows, sp.csc_array: _ByColumns}
 
 
 def dense(value: Any) -> Array:
@@ -103,20 +69,14 @@ def row_numbers(matrix: sp.csr_array) -> Array:
 
 
 def with_data(matrix: sp.csr_array, data: Array) -> sp.csr_array:
-    """A matrix with the pattern of `matrix`. It skips SciPy's checks, which cost more than a product."""
-    kind = type(matrix)
-    result = object.__new__(_DIRECT.get(kind, kind))
-    result.__dict__ = {**matrix.__dict__, "data": data}
+    """A matrix that shares the pattern of `matrix`, which therefore needs no checking."""
+    result = copy.copy(matrix)
+    result.data = data
     return result
 
 
-def direct(matrix: sp.csr_array) -> sp.csr_array:
-    """The same matrix, with quick products."""
-    return with_data(matrix, matrix.data)
-
-
 def magnitudes(matrix: sp.csr_array) -> sp.csr_array:
-    """`abs(matrix)`, without SciPy's checks."""
+    """`abs(matrix)`, in the same pattern."""
     return with_data(matrix, np.abs(matrix.data))
 
 
@@ -144,8 +104,8 @@ def selection(columns: Array, width: int) -> sp.csr_array:
 def stacked(matrices: list[sp.csr_array], width: int) -> sp.csr_array:
     """The matrices one above the other, of which there may be none."""
     if len(matrices) == 1:
-        return direct(matrices[0])
-    return direct(sp.vstack(matrices, format="csr") if matrices else sp.csr_array((0, width)))
+        return matrices[0]
+    return sp.vstack(matrices, format="csr") if matrices else sp.csr_array((0, width))
 
 
 def marked(indices: Array, size: int) -> Array:
@@ -155,8 +115,6 @@ def marked(indices: Array, size: int) -> Array:
     return result
 
 
-def transposed(matrix: sp.csr_array) -> sp.csc_array:
-    """`matrix.T`, without SciPy's checks."""
-    result = object.__new__(_ByColumns)
-    result.__dict__ = {**matrix.__dict__, "_shape": matrix._shape[::-1]}
-    return result
+def widened(matrix: sp.csr_array, width: int) -> sp.csr_array:
+    """The same matrix with empty columns on its right, up to `width` in all."""
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))

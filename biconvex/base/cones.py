@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from biconvex.base.arrays import Array, joined
+from biconvex.base.nonsymmetric import Exponential, Nonsymmetric, Power
 
 
 class Kind(IntEnum):
@@ -18,6 +19,9 @@ class Kind(IntEnum):
     PSD = 3  # a symmetric matrix, packed by `triangle_basis`
     EXP = 4  # (x, y, z) with y exp(x / y) ≤ z
     POW = 5  # (x, y, z) with x^α y^(1 − α) ≥ |z|
+
+
+NONSYMMETRIC = (Kind.EXP, Kind.POW)
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,7 @@ class Cones:
         """For each cone the least e that puts `rows + e * inward` inside it. Negative means slack."""
         if not self.curved:
             return -rows
-        parts = [_excess(group, group.of(rows), self.alpha[group.cones]) for group in self.curved]
+        parts = [self._excess(group, group.of(rows)) for group in self.curved]
         return np.concatenate([-rows[: self.scalars], *parts])
 
     def violation(self, excess: Array) -> Array:
@@ -113,9 +117,41 @@ class Cones:
         inequalities = result[self.equalities : self.scalars]
         np.maximum(inequalities, 0.0, out=inequalities)
         for group in self.curved:
-            if group.kind in PROJECTIONS:
-                group.of(result)[:] = PROJECTIONS[group.kind](group.of(rows), False)[0]
+            if group.kind not in NONSYMMETRIC:
+                group.of(result)[:] = self.dual_projection(group, group.of(rows), False)[0]
         return result
+
+    def dual_projection(self, group: Group, points: Array, derivative: bool) -> tuple[Array, Array]:
+        """Projections (n, dim) on a group's dual cones, and if asked their Jacobians (n, dim, dim)."""
+        if group.kind not in NONSYMMETRIC:
+            return (_project_soc if group.kind is Kind.SOC else _project_psd)(points, derivative)
+        projection, jacobian = self.nonsymmetric(group).project(-points)  # by Moreau's decomposition
+        return points + projection, np.eye(3) - jacobian
+
+    def dual_as_primal(self, y: Array) -> Array:
+        """A linear image of y that is in the cones exactly if y is in their duals."""
+        result = y.copy()
+        for group in self.curved:
+            if group.kind in NONSYMMETRIC:
+                group.of(result)[:] = self.nonsymmetric(group).dual_as_primal(group.of(y))
+        return result
+
+    def nonsymmetric(self, group: Group) -> Nonsymmetric:
+        """The geometry of a group of exponential or power cones."""
+        return Exponential() if group.kind is Kind.EXP else Power(self.alpha[group.cones])
+
+    @cached_property
+    def are_symmetric(self) -> bool:
+        return not any(group.kind in NONSYMMETRIC for group in self.curved)
+
+    def _excess(self, group: Group, points: Array) -> Array:
+        if not np.isfinite(points).all():
+            return np.full(len(points), np.inf)
+        if group.kind is Kind.SOC:
+            return np.linalg.norm(points[:, 1:], axis=1) - points[:, 0]
+        if group.kind is Kind.PSD:
+            return -np.linalg.eigvalsh(unpack(points))[:, 0]
+        return self.nonsymmetric(group).excess(points, _inward(group))
 
 
 def side_of(dim: int) -> int:
@@ -147,31 +183,12 @@ def _inward(group: Group) -> Array:
     return np.array([-1.0, 1.0, 1.0] if group.kind is Kind.EXP else [1.0, 1.0, 0.0])
 
 
-def _excess(group: Group, points: Array, alpha: Array) -> Array:
-    if not np.isfinite(points).all():
-        return np.full(len(points), np.inf)
-    if group.kind is Kind.SOC:
-        return np.linalg.norm(points[:, 1:], axis=1) - points[:, 0]
-    if group.kind is Kind.PSD:
-        return -np.linalg.eigvalsh(unpack(points))[:, 0]
-    high = 4 * np.abs(points).max(axis=1)
-    low = -high
-    with np.errstate(all="ignore"):
-        for _ in range(56):  # bisection, to the last bit
-            middle = (low + high) / 2
-            x, y, z = (points + np.outer(middle, _inward(group))).T
-            if group.kind is Kind.EXP:
-                inside = (y > 0) & (y * np.exp(x / y) <= z)
-            else:
-                inside = (x >= 0) & (y >= 0) & (x**alpha * y ** (1 - alpha) >= np.abs(z))
-            low, high = np.where(inside, low, middle), np.where(inside, middle, high)
-    return high
-
-
 def _project_soc(points: Array, derivative: bool) -> tuple[Array, Array]:
     """Projections (n, dim) on second-order cones, and if asked their Jacobians (n, dim, dim)."""
-    t, norm = points[:, 0], np.linalg.norm(points[:, 1:], axis=1)
-    inside, edge = norm < t, norm > np.abs(t)
+    t = points[:, 0]
+    norm = np.linalg.norm(points[:, 1:], axis=1)
+    inside = norm < t
+    edge = norm > np.abs(t)
     axis = points[edge, 1:] / norm[edge, None]
     ray = np.column_stack([np.ones(len(axis)), axis])
     projection = points * (norm <= t)[:, None]
@@ -196,12 +213,10 @@ def _project_psd(points: Array, derivative: bool) -> tuple[Array, Array]:
     if not derivative:
         return projection, np.zeros(0)
     # The Jacobian is diagonal in the basis of symmetrised outer products of eigenvectors.
-    first, second = vectors[:, i], vectors[:, j]
+    first = vectors[:, i]
+    second = vectors[:, j]
     basis = (
         (first[:, :, i] * second[:, :, j] + first[:, :, j] * second[:, :, i]) * np.outer(weight, weight) / 2
     )
     slope = (kept[:, i] + kept[:, j]) / np.maximum(np.abs(values[:, i]) + np.abs(values[:, j]), 1e-300)
     return projection, (basis * slope[:, None, :]) @ basis.transpose(0, 2, 1)
-
-
-PROJECTIONS = {Kind.SOC: _project_soc, Kind.PSD: _project_psd}

@@ -9,34 +9,35 @@ from scipy.sparse.csgraph import connected_components
 
 from biconvex.base.arrays import Array, joined, marked
 from biconvex.compiler.coordinates import Coordinates
-from biconvex.compiler.dependence import dependants, inputs_of
 from biconvex.compiler.lifting.lifted import Lifted
 from biconvex.compiler.lifting.symbols import Product
-from biconvex.compiler.program import Program
 from biconvex.compiler.scopes import columns_of
 from biconvex.modelling.blocks import Block
 from biconvex.modelling.partition import InferredBlock, named
 from biconvex.modelling.slices import sliced
+from biconvex.program.dependence import dependants, inputs_of
+from biconvex.program.program import Program
 
 SHARED = -1  # the colour of an entry that is in no product, and so is free in every block
 
 
-def blocks_of_entries(program: Program, whole: Sequence[Block]) -> tuple[Block, ...]:
+def blocks_of_entries(lifted: Lifted, program: Program, whole: Sequence[Block]) -> tuple[Block, ...]:
     """Two colours for each connected part of the graph that has no odd cycle.
 
     The entries of any other part, such as those in x * x, have the colour of their variable in `whole`.
     """
     colour = np.zeros(program.width, int)
     for number, block in reversed(list(enumerate(whole))):
-        colour[columns_of(block.variables, program)] = number
+        colour[columns_of(block.variables, lifted, program)] = number
     multiplied, bipartite, side = _sides(program)
     colour = np.where(multiplied, np.where(bipartite, side, colour), SHARED)
 
     def members(chosen: Array) -> list:
-        parts = ((each, chosen[columns]) for each, columns in program.variables)
+        parts = zip(lifted.coordinates, (chosen[each.columns] for each in program.variables), strict=True)
         return [sliced(each.variable, _entries(each, own)) for each, own in parts if own.any()]
 
-    shared, used = members(colour == SHARED), np.unique(colour[program.decisions])
+    shared = members(colour == SHARED)
+    used = np.unique(colour[program.decisions])
     groups = [members(colour == each) for each in used[used != SHARED]] or [[]]
     return named([InferredBlock([*group, *shared]) for group in groups])
 
@@ -44,7 +45,8 @@ def blocks_of_entries(program: Program, whole: Sequence[Block]) -> tuple[Block, 
 def products_within(block: Block, lifted: Lifted, program: Program) -> list[cp.Expression]:
     """The products of which this block frees both factors, in some entry."""
     held = [symbol.columns for each in block.hold for symbol in lifted.lifter.standing_for.get(id(each), ())]
-    free, products = columns_of(block.variables, program), program.products
+    free = columns_of(block.variables, lifted, program)
+    products = program.products
     moving = dependants(inputs_of(program), free, marked(joined(held), program.width))[program.width :]
     both = marked(
         products.columns[products.out[moving[products.left] & moving[products.right]]], program.width
@@ -65,12 +67,16 @@ def _sides(program: Program) -> tuple[Array, Array, Array]:
     A factor is on the side of its inputs, and opposite the other factor. In the graph's double cover, which
     has each node once for each side, a part is bipartite exactly if a node's two copies are not connected.
     """
-    inputs, width, products = inputs_of(program), program.width, program.products
+    inputs = inputs_of(program)
+    width = program.width
+    products = program.products
     size = inputs.shape[0]
     varying = dependants(inputs, marked(program.decisions, width))
-    left, right = width + products.left, width + products.right
+    left = width + products.left
+    right = width + products.right
     both = varying[left] & varying[right]
-    left, right = left[both], right[both]
+    left = left[both]
+    right = right[both]
     multiplied = dependants(inputs.T, marked(joined([left, right]), size)) & varying
     head, tail = inputs.nonzero()
     head, tail = (each[multiplied[head] & multiplied[tail]] for each in (head, tail))

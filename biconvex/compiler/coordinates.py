@@ -1,7 +1,6 @@
 """A user's variable as a vector of independent real coordinates, with its domain."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,9 +9,11 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, dense, entry_numbers, flat, joined, selection
+from biconvex.base.arrays import Array, dense, entry_numbers, flat, selection
 from biconvex.base.cones import triangle_basis
+from biconvex.modelling.timeline import scale_of
 from biconvex.modelling.trees import leaf_value
+from biconvex.program.variables import Variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,8 @@ class Coordinates:
 
     @cached_property
     def basis(self) -> sp.csr_array | None:
-        variable, entries = self.variable, entry_numbers(self.variable.shape)
+        variable = self.variable
+        entries = entry_numbers(self.variable.shape)
         mirrored = self._has("symmetric", "PSD", "NSD", "hermitian")
         if self._has("diag"):
             real = imaginary = selection(np.diagonal(entries), variable.size)
@@ -66,13 +68,6 @@ class Coordinates:
         if len(shape) == 2 and self.variable.is_hermitian():
             return cp.hermitian_wrap(result) if result.is_complex() else cp.symmetric_wrap(result)
         return result
-
-    def encode(self, value: Any) -> Array:
-        return flat(value).real if self.basis is None else (self.basis.T.conj() @ flat(value)).real
-
-    def decode(self, coordinates: Array) -> Array:
-        entries = coordinates.copy() if self.basis is None else self.basis @ coordinates
-        return entries.reshape(self.variable.shape, order="F")
 
     def touching(self, entries: Array) -> Array:
         """Whether each coordinate moves one of these flat entries, which are given as booleans."""
@@ -112,7 +107,8 @@ class Coordinates:
 
     def constraints(self) -> list[cp.Constraint]:
         """The domain that the attributes declare."""
-        variable, result = self.variable, []
+        variable = self.variable
+        result = []
         for bounds, sign in zip(self._sides(), (1, -1), strict=True):
             for bound in bounds:
                 entries = variable
@@ -121,67 +117,26 @@ class Coordinates:
                     if not (finite := np.isfinite(bound)).any():
                         continue
                     if not finite.all():
-                        entries, bound = variable[finite], bound[finite]
+                        entries = variable[finite]
+                        bound = bound[finite]
                 result.append(entries >= bound if sign > 0 else entries <= bound)
         result += [variable >> 0] if self._has("PSD") else []
         return result + ([variable << 0] if self._has("NSD") else [])
 
-    @cached_property
-    def restricted(self) -> bool:
-        return self._has("PSD", "NSD") or self._boxed
-
-    @cached_property
-    def _boxed(self) -> bool:
-        return any(self._sides()) or self.implied is not None
-
-    @cached_property
-    def has_fixed_box(self) -> bool:
-        """Whether the domain is no more than bounds on the coordinates themselves, which never change."""
-        changing = any(isinstance(bound, cp.Expression) for side in self._sides() for bound in side)
-        return self.basis is None and self._boxed and not changing
-
-    def project(self, coordinates: Array) -> Array:
-        """A nearby point of the domain."""
-        value = self.decode(coordinates)
-        if self._has("PSD", "NSD") and np.isfinite(value).all():
-            values, vectors = np.linalg.eigh(value)
-            values = np.maximum(values, 0.0) if self._has("PSD") else np.minimum(values, 0.0)
-            value = (vectors * values[..., None, :]) @ np.swapaxes(vectors.conj(), -1, -2)
-        return self.encode(np.clip(flat(value), *self.box()) if self._boxed else value)
-
-    def draw(self, rng: np.random.Generator, spread: float) -> Array:
-        """Random coordinates in the domain: uniform between two bounds, else of about the size `spread`."""
-        if self._has("PSD", "NSD"):
-            root = self.decode(rng.standard_normal(self.size))
-            square = root @ root * spread / self.variable.shape[-1]
-            return self.project(self.encode(square if self._has("PSD") else -square))
-        if not self.restricted:
-            return spread * rng.standard_normal(self.size)
-        lower, upper = self.box()
-        value = spread * rng.standard_normal(lower.size)
-        below, above = np.isfinite(lower), np.isfinite(upper)
-        value[below] = lower[below] + np.abs(value[below])
-        value[above] = upper[above] - np.abs(value[above])
-        both = below & above
-        value[both] = lower[both] + (upper - lower)[both] * rng.random(both.sum())
-        return self.project(self.encode(value))
-
-
-class Domain:
-    """The domains of variables that have these columns of a vector. Fixed boxes are joined into one."""
-
-    def __init__(self, variables: Sequence[tuple[Coordinates, Array]]) -> None:
-        boxed = [(columns, *each.box()) for each, columns in variables if each.has_fixed_box]
-        self._columns = joined([box[0] for box in boxed])
-        self._lower, self._upper = (joined([box[side] for box in boxed], float) for side in (1, 2))
-        self._others = [(each, at) for each, at in variables if each.restricted and not each.has_fixed_box]
-
-    def project(self, z: Array) -> None:
-        """Move z to a nearby point of the domain, in place."""
-        if len(self._columns):
-            z[self._columns] = np.minimum(np.maximum(z[self._columns], self._lower), self._upper)
-        for coordinates, columns in self._others:
-            z[columns] = coordinates.project(z[columns])
+    def as_columns(self, columns: Array) -> Variable:
+        """The program's variable. A box that has parameters is left to be read before each solve."""
+        bounds = [bound for side in self._sides() for bound in side]
+        is_fixed = not any(isinstance(bound, cp.Expression) for bound in bounds)
+        is_boxed = bool(bounds) or self.implied is not None
+        return Variable(
+            columns=columns,
+            shape=self.variable.shape,
+            basis=self.basis,
+            definite=int(self._has("PSD")) - int(self._has("NSD")),
+            scale=scale_of(self.variable),
+            box=self.box() if is_boxed and is_fixed else None,
+            has_fixed_box=is_fixed,
+        )
 
 
 def _mirrored_bases(entries: Array) -> tuple[sp.csr_array, sp.csr_array]:

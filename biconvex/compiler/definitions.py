@@ -1,133 +1,37 @@
-"""The entries of the point z that follow from the others, and the order in which they are worked out."""
+"""The definitions of a lifted problem's symbols, in the order in which they are worked out."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, direct, joined, row_numbers, selection, stacked
+from biconvex.base.arrays import Array, joined, row_numbers, selection, stacked
 from biconvex.base.cones import Kind
 from biconvex.compiler.lifting.lifted import Lifted
 from biconvex.compiler.lifting.symbols import Alias, Computed, Datum, Decision, Link, Product, Symbol
-from biconvex.compiler.lifting.ties import Purpose, first_sign
+from biconvex.compiler.lifting.ties import Purpose
 from biconvex.compiler.matrices.canonical import Canonical
-from biconvex.modelling.trees import values_of
+from biconvex.compiler.tape import point_formula
+from biconvex.program.definitions import (
+    Bilinear,
+    Definition,
+    Evaluated,
+    Linear,
+    Pointwise,
+    Side,
+    Singularities,
+)
 
 # Substituting a longer residual into its square would fill the Hessian.
 LONGEST_SUBSTITUTED = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Linear:
-    """z[columns] = matrix @ z."""
-
-    columns: Array
-    matrix: sp.csr_array
-
-    def apply(self, z: Array) -> None:
-        z[self.columns] = self.matrix @ z
-
-
-@dataclass(frozen=True, eq=False)
-class Bilinear:
-    """With f = factors @ z, each term adds f[left] * f[right] to z[columns[out]]."""
-
-    columns: Array
-    factors: sp.csr_array
-    out: Array
-    left: Array
-    right: Array
-
-    def apply(self, z: Array) -> Array:
-        """Returns f."""
-        f = self.factors @ z
-        z[self.columns] = np.bincount(self.out, f[self.left] * f[self.right], len(self.columns))
-        return f
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluated:
-    """z[columns] is the value of a user's expression that is not affine."""
-
-    columns: Array
-    expression: cp.Expression
-
-    def apply(self, z: Array) -> None:
-        z[self.columns] = np.nan_to_num(values_of(self.expression), posinf=0.0, neginf=0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Pointwise:
-    """z[columns] = function(M₁ z, M₂ z, …, *constants), entry by entry, for the matrices `arguments`.
-
-    Attributes:
-        is_epigraph: whether the cones only bound the entries, so that the lifted problem leaves them free.
-    """
-
-    columns: Array
-    function: Callable[..., Array]
-    arguments: tuple[sp.csr_array, ...]
-    constants: tuple[Any, ...]
-    is_epigraph: bool = False
-
-    def part(self, chosen: Array) -> "Pointwise":
-        """For the entries where `chosen` is true."""
-        arguments = tuple(matrix[np.flatnonzero(chosen)] for matrix in self.arguments)
-        return replace(self, columns=self.columns[chosen], arguments=arguments)
-
-    def apply(self, z: Array) -> None:
-        values = self.function(*(matrix @ z for matrix in self.arguments), *self.constants)
-        if self.function is first_sign:
-            values = np.where(z[self.columns] == 0, values, z[self.columns])
-        z[self.columns] = np.where(np.isfinite(values), values, 0.0)
-
-    @property
-    def matrix(self) -> sp.csr_array:
-        """Nonzero where an entry depends on a column."""
-        return sum(map(abs, self.arguments[1:]), abs(self.arguments[0]))
-
-
-Definition = Linear | Bilinear | Evaluated | Pointwise
-
-
-def is_smooth(definition: Definition) -> bool:
-    """Whether it holds in the lifted problem too, which leaves the variable of an epigraph free."""
-    is_epigraph = isinstance(definition, Pointwise) and definition.is_epigraph
-    return not (is_epigraph or isinstance(definition, Evaluated))
-
-
-@dataclass(frozen=True, eq=False)
-class Singularities:
-    """Where hidden quotients and roots are not defined, or not smooth.
-
-    Attributes:
-        denominators, radicands: the terms are defined where `denominators @ z > 0` and `radicands @ z ≥ 0`.
-        roots, sides, side_products: the columns of the symbols that `Ties` lists under these names.
-        assumptions, domains, norms: the owners of the cones with each `Purpose`.
-    """
-
-    denominators: sp.csr_array
-    radicands: sp.csr_array
-    roots: Array
-    sides: Array
-    side_products: Array
-    assumptions: Array
-    domains: Array
-    norms: Array
-
-    def exclude(self, z: Array) -> bool:
-        """Whether a quotient or a root is not defined at z, or a denominator has changed its sign."""
-        crossed = bool(self.denominators.shape[0]) and (self.denominators @ z <= 0).any()
-        return crossed or (bool(self.radicands.shape[0]) and (self.radicands @ z < 0).any())
-
-
 def singularities(lifted: Lifted, canonical: Canonical) -> Singularities:
-    hidden, width = lifted.hidden, len(canonical.q)
+    hidden = lifted.hidden
+    width = len(canonical.q)
     ties = list(enumerate(hidden.ties, len(lifted.requirements)))
     rows = [
         stacked([canonical.probed[id(x)] for x in each], width)
@@ -151,15 +55,18 @@ def of_symbols(lifted: Lifted, canonical: Canonical) -> list[Definition]:
     owners = {id(tie.symbol): owner for owner, tie in reversed(ties)}
     derived = [each for each in lifted.lifter.symbols if not isinstance(each.role, Decision | Datum)]
     for _, group in groupby(sorted(derived, key=lambda each: each.depth), key=lambda each: each.depth):
-        linear, products, computed = [], [], defaultdict(list)
+        linear = []
+        products = []
+        computed = defaultdict(list)
         for symbol in group:
             if isinstance(symbol.role, Alias):
                 linear.append(Linear(symbol.columns, canonical.probed[id(symbol.role.expression)]))
-            elif isinstance(symbol.role, Link) and symbol.role.original is None:
+            elif isinstance(symbol.role, Link) and symbol.role.is_plain:
                 rows = np.flatnonzero(canonical.owner == owners[id(symbol)])
                 linear.append(_solved_for(symbol.columns, canonical.A[rows]))
             elif isinstance(symbol.role, Link):
-                result.append(Evaluated(symbol.columns, symbol.role.original))
+                term = symbol.role.expression
+                result.append(Evaluated(symbol.columns, point_formula([term]), not term.is_affine()))
             elif isinstance(symbol.role, Computed):
                 computed[symbol.role.function, symbol.role.constants].append(symbol)
             else:
@@ -178,7 +85,8 @@ def of_residuals(canonical: Canonical, first_auxiliary: int, products: Array) ->
     Returns their definition, their rows, and whether each is short and free of `products`, and so can be
     substituted into the cost.
     """
-    A, row = canonical.A, row_numbers(canonical.A)
+    A = canonical.A
+    row = row_numbers(canonical.A)
     added = canonical.cones.spread((canonical.owner < 0) & (canonical.cones.kind == Kind.ZERO))
     lone = (np.bincount(A.indices, minlength=A.shape[1]) == 1) & (canonical.P.diagonal() != 0)
     lone[:first_auxiliary] = False
@@ -221,7 +129,8 @@ def _pointwise(symbols: Sequence[Any], canonical: Canonical) -> Pointwise:
     arguments = zip(*(symbol.role.arguments for symbol in symbols), strict=True)
     matrices = tuple(stacked([canonical.probed[id(x)] for x in each], len(canonical.q)) for each in arguments)
     role = symbols[0].role
-    return Pointwise(joined([symbol.columns for symbol in symbols]), role.function, matrices, role.constants)
+    kind = Pointwise if role.tied else Side
+    return kind(joined([symbol.columns for symbol in symbols]), role.function, matrices, role.constants)
 
 
 def _solved_for(columns: Array, rows: sp.csr_array) -> Linear:
@@ -229,4 +138,4 @@ def _solved_for(columns: Array, rows: sp.csr_array) -> Linear:
     row = row_numbers(rows)
     pivots = rows.data[rows.indices == columns[row]]
     scaled = sp.csr_array((-rows.data / pivots[row], rows.indices, rows.indptr), shape=rows.shape)
-    return Linear(columns, direct(scaled + selection(columns, rows.shape[1])))
+    return Linear(columns, scaled + selection(columns, rows.shape[1]))

@@ -1,13 +1,11 @@
 """Large least-squares fits by a matrix product, ‖W ∘ (L R − T)‖², kept out of the lifted problem.
 
 Lifted, such a term has n·r·m scalar products, and ties every row of L to every column of R, so the factors of
-a joint step are dense. Kept whole, it is evaluated by dense products, and its Hessian in either factor has
-one r × r block for each row or column.
+a joint step are dense.
 """
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -22,98 +20,56 @@ from cvxpy.atoms.pnorm import Pnorm
 
 from biconvex.base.arrays import Array, dense, entry_numbers
 from biconvex.base.errors import OptionError
-from biconvex.base.settings import SETTINGS
 from biconvex.modelling.blocks import Block
 from biconvex.modelling.trees import quote
+from biconvex.program.factorisation import Factorisation
 
 ARITHMETIC = (AddExpression, NegExpression, cp.multiply, DivExpression)
+# The multiplications at which a joint step costs as much as 100 sweeps.
+DENSE_JOINT_STEP = 3e7
 SELECTIONS = (index, special_index, transpose, cp.reshape)
 
 
-@dataclass(eq=False)
-class Factorisation:
+@dataclass(frozen=True, eq=False)
+class Fit:
     """The cost `weight` × ‖path[0]‖². Each node of `path` is an argument of the one before, down to L @ R.
 
     Attributes:
         root: whether the norm is not squared.
-        left, right: the places in z of L (n, r) and of Rᵀ (m, r), set by `place`.
     """
 
     weight: cp.Expression
     path: tuple[cp.Expression, ...]
     root: bool
-    left: Array = field(init=False)
-    right: Array = field(init=False)
 
-    def place(self, columns: dict[int, Array]) -> None:
-        """Find the factors in z, given the columns of each variable by its id."""
+    def as_columns(self, columns: dict[int, Array]) -> Factorisation:
+        """The program's term, given the columns of each variable by its id."""
         left, right = (_selected(factor, columns) for factor in self.path[-1].args)
-        self.left, self.right = left, right.T
+        return Factorisation(left, right.T, self.root)
 
-    def read_data(self) -> None:
-        """Bring the cost to the form Σ w (L R − t)² + c, with the parameters' current values."""
+    def load(self, term: Factorisation) -> None:
+        """Bring the cost to the form of the program's term, with the parameters' current values."""
         product = self.path[-1]
         entries, slope, offset = (each.ravel() for each in _entrywise(self.path))
         weight = float(dense(self.weight.value).item())
         w, moment = (np.bincount(entries, each, product.size) for each in (slope**2, slope * offset))
         target = -moment / np.where(w > 0, w, 1.0)
-        self._constant = weight * float(np.sum((slope * target[entries] + offset) ** 2))
-        if not np.isfinite(self._constant):
+        constant = weight * float(np.sum((slope * target[entries] + offset) ** 2))
+        if not np.isfinite(constant):
             raise OptionError(f"The data in {quote(self.path[0])} are NaN or infinite.")
-        w, self._target = (np.ascontiguousarray(x.reshape(product.shape, order="F")) for x in (w, target))
-        self._least = (SETTINGS.exact_fit**2) * weight * float(offset @ offset) + np.finfo(float).tiny
-        self._weights = weight * (w[:1, :1] if (w == w[0, 0]).all() else w)
-
-    def evaluate(self, z: Array, gradient: Array) -> float:
-        """The cost at z. Its gradient is added to `gradient`."""
-        left, right = z[self.left], z[self.right]
-        residual = left @ right.T
-        residual -= self._target
-        uniform = self._weights.size == 1
-        weighted, weight = (residual, self._weights.item()) if uniform else (self._weights * residual, 1.0)
-        cost = squares = weight * float(np.vdot(weighted, residual)) + self._constant
-        if self.root:  # at an exact fit the norm has a kink, where zero is a subgradient
-            cost = math.sqrt(squares)
-            weight *= 1 / (2 * cost) if squares > self._least else 0.0
-        gradient[self.left] += 2 * weight * (weighted @ right)
-        gradient[self.right] += 2 * weight * (left.T @ weighted).T
-        return cost
-
-    def collapsed(self, z: Array) -> Array:
-        """The places of the rows of R that are zero together with their column of L. That is a saddle."""
-        return self.right[:, ~z[self.left].any(axis=0) & ~z[self.right].any(axis=0)].ravel()
-
-    def hessian_places(self) -> tuple[Array, Array]:
-        """The row and the column in z of each entry of `hessian`."""
-        parts = np.concatenate([self.left, self.right])
-        return np.repeat(parts, parts.shape[1], axis=1).ravel(), np.tile(parts, parts.shape[1]).ravel()
-
-    def hessian(self, z: Array) -> Array:
-        """The r × r block of each row of L, then of each column of R, flattened.
-
-        For a norm it is that of the quadratic that touches it from above, as in reweighted least squares.
-        """
-        blocks = []
-        for own, other, w in (
-            (self.left, z[self.right], self._weights),
-            (self.right, z[self.left], self._weights.T),
-        ):
-            if w.size == 1:
-                blocks.append(np.tile(2 * w.item() * (other.T @ other).ravel(), len(own)))
-            else:
-                blocks.append(2 * (w @ (other[:, :, None] * other[:, None]).reshape(len(other), -1)).ravel())
-        divisor = 2 * max(self.evaluate(z, np.zeros(len(z))), math.sqrt(self._least)) if self.root else 1.0
-        return np.concatenate(blocks) / divisor
+        w, target = (np.ascontiguousarray(x.reshape(product.shape, order="F")) for x in (w, target))
+        term.load(weight * w, target, constant, weight * float(offset @ offset))
 
 
 def set_apart(
     cost: cp.Expression, constraints: Sequence[cp.Constraint], blocks: Sequence[Block]
-) -> tuple[cp.Expression, tuple[Factorisation, ...]]:
+) -> tuple[cp.Expression, tuple[Fit, ...]]:
     """The cost without its large factorisations, and those. None is set apart if sweeps alone may stick."""
-    if sum(each.size for each in cost.variables() if each.ndim == 2) ** 3 < SETTINGS.dense_joint_step:
+    if sum(each.size for each in cost.variables() if each.ndim == 2) ** 3 < DENSE_JOINT_STEP:
         return cost, ()
     freed = [{id(each) for each in block.variables} for block in blocks]
-    rest, found = [], []
+    rest = []
+    found = []
     for weight, term in _summands(cp.Constant(1.0), cost):
         divisor, squared = _square(term)
         path = () if squared is None else _path_to_product(squared)
@@ -125,7 +81,7 @@ def set_apart(
             and _alternates(path[-1], freed)
         ):
             root = isinstance(term, Pnorm)
-            found.append(Factorisation(weight**2 if root else weight / divisor, path, root))
+            found.append(Fit(weight**2 if root else weight / divisor, path, root))
         else:
             rest.append((weight, term))
     if not found or any(block.hold or block.omit for block in blocks):
@@ -200,7 +156,7 @@ def _is_matrix_variable(node: cp.Expression) -> bool:
 def _is_large(product: cp.Expression) -> bool:
     """Eliminating the longer factor leaves a dense matrix over the entries of the shorter."""
     short, long = sorted(factor.size for factor in product.args)
-    return short**2 * long > SETTINGS.dense_joint_step
+    return short**2 * long > DENSE_JOINT_STEP
 
 
 def _alternates(product: cp.Expression, freed: Sequence[set[int]]) -> bool:
@@ -219,7 +175,9 @@ def _selected(factor: cp.Expression, columns: dict[int, Array]) -> Array:
 def _entrywise(path: Sequence[cp.Expression]) -> tuple[Array, Array, Array]:
     """Each entry of path[0] as slope × (an entry of the product) + offset."""
     shape = path[-1].shape
-    entries, slope, offset = entry_numbers(shape), np.ones(shape), np.zeros(shape)
+    entries = entry_numbers(shape)
+    slope = np.ones(shape)
+    offset = np.zeros(shape)
     for node, inner in zip(path[-2::-1], path[:0:-1], strict=True):
         apply = node.numeric
         if isinstance(node, SELECTIONS):

@@ -1,16 +1,18 @@
 """CVXPY constraints in one form: a real expression whose entries lie in a list of like cones."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, NonNeg, NonPos, PowCone3D, Zero
 
-from biconvex.base.arrays import Array, entry_numbers, flat, selection
+from biconvex.base.arrays import Array, entry_numbers, flat, largest, selection
 from biconvex.base.cones import Cones, Kind, triangle_basis, unpack
 from biconvex.base.errors import NotBiconvexError
-from biconvex.modelling.trees import quote, values_of
+from biconvex.modelling.trees import implied_constraints, quote
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +35,9 @@ class Requirement:
         count = self.expression.size // self.dim
         return Cones(np.full(count, self.kind), np.full(count, self.dim), np.broadcast_to(self.alpha, count))
 
-    def rows(self) -> Array:
-        """The entries at the current values of the variables."""
-        return self.sign * values_of(self.expression)
-
-    def violation(self) -> float:
-        """The worst violation at the current values of the variables."""
-        cones = self.cones
-        return float(cones.violation(cones.excess(self.rows())).max(initial=0.0))
+    def violation(self, value: Any) -> float:
+        """The worst violation, where the expression has this value."""
+        return largest(self.cones.violation(self.cones.excess(self.sign * flat(value).real)))
 
     def multipliers(self) -> Array | None:
         """The constraint's dual value over the rows, if it has one in a plain layout."""
@@ -63,9 +60,11 @@ class Requirement:
         elif self.kind is Kind.POW:
             constraint.save_dual_value(multipliers.reshape(-1, 3).T)
         elif self.kind is Kind.PSD:
-            matrices, n = unpack(multipliers.reshape(-1, self.dim)), constraint.shape[-1]
+            matrices = unpack(multipliers.reshape(-1, self.dim))
+            n = constraint.shape[-1]
             if constraint.expr.is_complex():
-                real, imaginary = matrices[:, :n, :n] + matrices[:, n:, n:], matrices[:, n:, :n]
+                real = matrices[:, :n, :n] + matrices[:, n:, n:]
+                imaginary = matrices[:, n:, :n]
                 matrices = real + 1j * (imaginary - imaginary.transpose(0, 2, 1))
             constraint.save_dual_value(matrices.reshape(constraint.shape))
         else:
@@ -101,6 +100,11 @@ def requirement(constraint: cp.Constraint) -> Requirement:
     )
 
 
+def domains_of(nodes: Iterable[Any]) -> list[Requirement]:
+    """What the atoms among `nodes` need of the variables, such as x >= 0 for `cp.sqrt(x)`."""
+    return [requirement(each) for each in implied_constraints(nodes) if each.size and each.variables()]
+
+
 def _vector(expression: cp.Expression) -> cp.Expression:
     return expression if expression.ndim == 1 else cp.vec(expression, order="F")
 
@@ -120,7 +124,8 @@ def _semidefinite(constraint: PSD) -> Requirement:
     """As in CVXPY, it is the symmetric part that must be semidefinite."""
     matrix = constraint.expr
     if matrix.is_complex():
-        real, imaginary = cp.real(matrix), cp.imag(matrix)
+        real = cp.real(matrix)
+        imaginary = cp.imag(matrix)
         matrix = cp.bmat([[real, -imaginary], [imaginary, real]])
     side = matrix.shape[-1]
     row, column, weight = triangle_basis(side)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import cvxpy as cp
 
 from biconvex.base.cones import Kind
-from biconvex.methods.local_model import StepSolver
-from biconvex.methods.workspace import Workspace
+from biconvex.local.model import StepSolver
+from biconvex.local.workspace import Workspace
 from biconvex.modelling.blocks import Block
 from biconvex.modelling.rewrites.rewriter import Rewrite
 from biconvex.modelling.slices import entries_by_variable, sliced
 from biconvex.modelling.trees import names, quote
-from biconvex.solvers.choice import Solver
+from biconvex.solvers.interface import Setup
 
 CONES = {
     Kind.ZERO: ("equality", "equalities"),
@@ -43,7 +43,7 @@ def explain(
     blocks: Sequence[Block],
     variables: Sequence[cp.Variable],
     rewrites: Sequence[Rewrite],
-    solver: Solver | None,
+    solver: Setup,
 ) -> Explanation:
     lines = _rewrites(rewrites)
     for block, scope in zip(blocks, space.blocks, strict=True):

@@ -5,17 +5,19 @@ variable that CVXPY added, takes its time from what it is tied to. Alike things 
 of a family at one time is followed by its k-th a step later. A wrong match costs iterations, never accuracy.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, joined, ranges, row_numbers, segment_max, selection
-from biconvex.compiler.definitions import Bilinear, Linear, Pointwise
-from biconvex.compiler.program import Program
-from biconvex.driver.timeline import Timeline, timeline_of
+from biconvex.base.arrays import Array, ranges, row_numbers, segment_max, selection
+from biconvex.modelling.timeline import Timeline
+from biconvex.program.definitions import Bilinear, Linear, Pointwise
+from biconvex.program.program import Program
 
-UNKNOWN, TIMELESS = -1, -2
+UNKNOWN = -1
+TIMELESS = -2
 # What ties together more steps than this, as an integral or a free duration does, has no time of its own.
 REACH = 3
 
@@ -31,9 +33,9 @@ class Successors:
 class Shifts:
     """Follows the shifts of a program's horizons from one solve to the next."""
 
-    def __init__(self, program: Program) -> None:
-        found = (timeline_of(coordinates.variable) for coordinates, _ in program.variables)
-        self.timelines = list(dict.fromkeys(each for each in found if each is not None))
+    def __init__(self, program: Program, of_variables: Sequence[Timeline | None]) -> None:
+        self.timelines = list(dict.fromkeys(each for each in of_variables if each is not None))
+        self._of_variables = of_variables
         self._program = program
         self._successors: dict[Timeline, Successors] = {}
         self._solved_at = [(each.shifts, each.steps) for each in self.timelines]
@@ -44,7 +46,8 @@ class Shifts:
         """A solve that failed has no multipliers, and the last good ones stay."""
         self._solved_at = [(each.shifts, each.steps) for each in self.timelines]
         if multipliers is not None:
-            self._multipliers, self._multipliers_at = multipliers, self._solved_at
+            self._multipliers = multipliers
+            self._multipliers_at = self._solved_at
 
     def pending(self) -> bool:
         """Whether a horizon was shifted since the last solve, even by no steps."""
@@ -55,7 +58,7 @@ class Shifts:
         multipliers = self._multipliers
         for timeline, solved, good in zip(self.timelines, self._solved_at, self._multipliers_at, strict=True):
             if timeline not in self._successors:
-                self._successors[timeline] = successors(self._program, timeline)
+                self._successors[timeline] = successors(self._program, self._of_variables, timeline)
             z = _moved(z, self._successors[timeline].columns, timeline.steps - solved[1])
             if multipliers is not None:
                 multipliers = _moved(multipliers, self._successors[timeline].rows, timeline.steps - good[1])
@@ -71,15 +74,18 @@ def _moved(values: Array, successor: Array, count: int) -> Array:
     return values
 
 
-def successors(program: Program, timeline: Timeline) -> Successors:
+def successors(program: Program, of_variables: Sequence[Timeline | None], timeline: Timeline) -> Successors:
     """Match the columns and the rows of a program along one timeline."""
-    cones, ties = program.cones, _ties(program)
-    time, family = np.full(program.width, UNKNOWN), np.zeros(program.width, np.uint64)
-    time[joined([np.zeros(1, int), *(columns for _, columns in program.data)])] = TIMELESS
-    for number, (coordinates, columns) in enumerate(program.variables, 1):
+    cones = program.cones
+    ties = _ties(program)
+    time = np.full(program.width, UNKNOWN)
+    family = np.zeros(program.width, np.uint64)
+    time[np.append(0, program.data)] = TIMELESS
+    for number, (variable, own) in enumerate(zip(program.variables, of_variables, strict=True), 1):
+        columns = variable.columns
         family[columns] = number << 32
-        if (own := timeline_of(coordinates.variable)) is timeline:
-            entry, time[columns] = np.divmod(np.arange(len(columns)), coordinates.variable.shape[0])
+        if own is timeline:
+            entry, time[columns] = np.divmod(np.arange(len(columns)), variable.shape[0])
             family[columns] += entry.astype(np.uint64)
         elif own is not None:
             time[columns] = TIMELESS
@@ -111,7 +117,8 @@ def _ties(program: Program) -> sp.csr_array:
 
 def _spread_times(ties: sp.csr_array, time: Array, reach: int) -> tuple[Array, Array]:
     """The time of each column and of each tie, found outwards from the columns that have one."""
-    tie_time, by_column = np.full(ties.shape[0], UNKNOWN), ties.T.tocsr()
+    tie_time = np.full(ties.shape[0], UNKNOWN)
+    by_column = ties.T.tocsr()
     while True:
         tie_time = np.where(tie_time == UNKNOWN, _latest(ties, time, reach), tie_time)
         found = np.where(time == UNKNOWN, _latest(by_column, tie_time, reach), time)
@@ -122,7 +129,8 @@ def _spread_times(ties: sp.csr_array, time: Array, reach: int) -> tuple[Array, A
 
 def _latest(neighbours: sp.csr_array, time: Array, reach: int) -> Array:
     """For each row the latest time among its neighbours, if they have any and are close together."""
-    times, top = time[neighbours.indices], time.max(initial=0) + 1
+    times = time[neighbours.indices]
+    top = time.max(initial=0) + 1
     latest = segment_max(np.maximum(times + 1.0, 0), neighbours.indptr).astype(int) - 1
     earliest = top - segment_max(np.where(times >= 0, top - times, 0.0), neighbours.indptr)
     return np.where(latest - earliest > reach, TIMELESS, latest)
@@ -139,7 +147,9 @@ def _mixed(neighbours: sp.csr_array, family: Array) -> Array:
 
 def _cone_families(program: Program, time: Array, structure: Array) -> Array:
     """A constraint over many times is a family. Other cones, as those written in a loop, go by structure."""
-    owner, cones, count = program.owner, program.cones, program.owner.max(initial=0) + 2
+    owner = program.owner
+    cones = program.cones
+    count = program.owner.max(initial=0) + 2
     pairs = np.unique((time * count + owner + 1)[time >= 0])
     lasting = (np.bincount(pairs % count, minlength=count) > 1)[owner + 1] & (owner >= 0)
     family = np.where(lasting, owner.astype(np.uint64), structure)
@@ -148,12 +158,14 @@ def _cone_families(program: Program, time: Array, structure: Array) -> Array:
 
 def _match(family: Array, time: Array, stride: int) -> Array:
     """For each item the index of that of its family and rank which is `stride` later, or else its own."""
-    result, timed = np.arange(len(time)), np.flatnonzero(time >= 0)
+    result = np.arange(len(time))
+    timed = np.flatnonzero(time >= 0)
     if not len(timed):
         return result
     group = np.unique(family[timed], return_inverse=True)[1] * (time.max() + stride + 1) + time[timed]
     order = np.argsort(group, kind="stable")
-    group, timed = group[order], timed[order]
+    group = group[order]
+    timed = timed[order]
     rank = np.arange(len(group)) - np.searchsorted(group, group)
     target = np.minimum(np.searchsorted(group, group + stride) + rank, len(group) - 1)
     found = (group[target] == group + stride) & (rank[target] == rank)

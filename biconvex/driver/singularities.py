@@ -1,35 +1,43 @@
 """Moving a start to where hidden quotients and roots are defined and smooth."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from biconvex.base.arrays import Array, marked
-from biconvex.base.settings import SETTINGS
-from biconvex.compiler.dependence import dependants, inputs_of
-from biconvex.compiler.program import Program
-from biconvex.compiler.scopes import Scope
-from biconvex.compiler.subproblem import Subproblem
-from biconvex.methods.run import Start
-from biconvex.methods.workspace import Workspace
+from biconvex.local.workspace import Workspace
+from biconvex.program.dependence import dependants, inputs_of
+from biconvex.program.program import Program
+from biconvex.program.scope import Scope
+from biconvex.program.subproblem import Subproblem
+from biconvex.runs.inputs import Start
+
+# How far a start is moved off a singular point, against its size. Nearer in, the tangent is steep.
+NUDGE = 1e-2
+# A point that is still singular after so many is so everywhere.
+MOST_NUDGES = 8
+# Of moving a variable, beside that of a denominator that stays short: next to none.
+MOVING_COST = 1e-6
+# The share of its first size that a denominator is asked to keep: above the accuracy of a linear program.
+DENOMINATOR_SHARE = 1e-4
 
 
 def regular_start(
-    space: Workspace, z: Array, unset: Array, seed: np.random.SeedSequence, earlier: Sequence[Start]
+    space: Workspace, z: Array, unset: Array, seed: np.random.SeedSequence, first: Start | None
 ) -> Array:
     """The start z, or if it is singular a point near it, with the sign that each denominator is to keep.
 
     A denominator keeps its sign at the user's values, and is positive if it has a variable that was drawn,
-    unless the linear constraints rule that sign out. `unset` are the columns that were drawn. The `earlier`
-    starts of the same solve have settled the signs already.
+    unless the linear constraints rule that sign out. `unset` are the columns that were drawn. The `first`
+    start of the same solve has settled the signs already.
     """
-    program, singular = space.program, space.program.singularities
+    program = space.program
+    singular = space.program.singularities
     if not (singular.denominators.shape[0] or len(singular.roots)):
         return z
-    if earlier and earlier[0].z[singular.sides].all():
-        z[singular.sides], unset = earlier[0].z[singular.sides], unset[:0]
+    if first is not None and first.z[singular.sides].all():
+        z[singular.sides] = first.z[singular.sides]
+        unset = unset[:0]
     z = program.point(z).z
     if not len(singular.sides) and not _singular_columns(program, z).any():
         return z
@@ -38,7 +46,7 @@ def regular_start(
         drawn = dependants(inputs, marked(unset, program.width))[: program.width]
         z = _inside_domains(program, space.everything, z, drawn, inputs)
     rng = np.random.default_rng(seed.spawn(1)[0])
-    for _ in range(SETTINGS.most_nudges):
+    for _ in range(MOST_NUDGES):
         if not (columns := _singular_columns(program, z)).any():
             break
         moving = program.decisions[dependants(inputs.T, columns)[program.decisions]]
@@ -60,9 +68,10 @@ def _singular_columns(program: Program, z: Array) -> Array:
 
 def _nudged(program: Program, z: Array, columns: Array, rng: np.random.Generator) -> Array:
     """Upwards, so that a denominator at zero becomes positive, unless a bound is in the way."""
-    step = SETTINGS.nudge * np.maximum(np.abs(z[columns]), 1.0) * rng.uniform(0.5, 1.0, len(columns))
+    step = NUDGE * np.maximum(np.abs(z[columns]), 1.0) * rng.uniform(0.5, 1.0, len(columns))
     for direction in (1.0, -1.0):
-        before, z = z, z.copy()
+        before = z
+        z = z.copy()
         z[columns] += direction * step
         step = step * (program.point(z).z[columns] == before[columns])
     return _with_own_sides(program, z)
@@ -77,7 +86,8 @@ def _inside_domains(
     program: Program, everything: Scope, z: Array, drawn: Array, inputs: sp.csr_array
 ) -> Array:
     """Choose the open signs, and move the variables of the terms that are then outside their domains."""
-    singular, sub = program.singularities, Subproblem(program, everything)
+    singular = program.singularities
+    sub = Subproblem(program, everything)
     open_ = drawn[singular.side_products] | (z[singular.sides] == 0)
     trial = z.copy()
     trial[singular.sides[open_]] = 1.0
@@ -98,17 +108,20 @@ def _deepest_point(sub: Subproblem, z: Array) -> tuple[Array, Array]:
     still cannot be positive.
     """
     program = sub.program
-    point, cones = program.point(z), program.cones
+    point = program.point(z)
+    cones = program.cones
     linear = np.flatnonzero(~sub.bilinear_cones()[: cones.scalars])
-    jacobian, values, equal = sub.jacobian(point)[linear], point.rows[linear], linear < cones.equalities
+    jacobian = sub.jacobian(point)[linear]
+    values = point.rows[linear]
+    equal = linear < cones.equalities
     assumed = program.assumed[linear]
     soft = assumed | np.isin(program.owner[linear], program.singularities.domains)
-    depth = np.where(soft, np.maximum(np.abs(values), SETTINGS.nudge), 0.0)
+    depth = np.where(soft, np.maximum(np.abs(values), NUDGE), 0.0)
     shares = sp.csr_array((depth * assumed)[:, None]), sp.diags_array(depth).tocsc()[:, soft]
     matrix = sp.hstack([jacobian, -jacobian, *shares], format="csr")
-    weights = SETTINGS.moving_cost / np.maximum(np.abs(z[sub.columns]), 1.0)
+    weights = MOVING_COST / np.maximum(np.abs(z[sub.columns]), 1.0)
     bounds = np.tile([0.0, np.inf], (matrix.shape[1], 1))
-    bounds[2 * sub.size, 1] = 1 - SETTINGS.denominator_share
+    bounds[2 * sub.size, 1] = 1 - DENOMINATOR_SHARE
     found = linprog(
         np.concatenate([weights, weights, [0.5], np.ones(soft.sum())]),
         *(-matrix[~equal], (values - depth)[~equal], matrix[equal], -values[equal], bounds),

@@ -4,16 +4,13 @@ import math
 from collections.abc import Sequence
 
 import cvxpy as cp
-import numpy as np
 
-from biconvex.base.arrays import flat
-from biconvex.base.settings import SETTINGS
-from biconvex.compiler.program import Program
-from biconvex.compiler.tape import Tape, violations
-from biconvex.methods.attempt import Termination
-from biconvex.methods.options import Options
+from biconvex.compiler.binding import Binding
+from biconvex.driver.attempt import Termination
 from biconvex.modelling.trees import quote
-from biconvex.results.result import Result, Status, Stopped
+from biconvex.results.result import Result
+from biconvex.results.status import Status, Stopped, rank
+from biconvex.runs.inputs import Options
 
 WHY = {
     Stopped.TOLERANCE: "The stopping rule was met.",
@@ -28,16 +25,10 @@ WHY = {
 KEPT_SIGN = " A denominator kept the sign that it had at the start. Bound it, or start on its other side."
 
 
-def as_typed(program: Program, objective: cp.Expression) -> Tape:
-    """The user's own expressions: those of the requirements, and then the objective."""
-    with np.errstate(all="ignore"):
-        return Tape([*(each.expression for each in program.requirements), objective])
-
-
-def judge(program: Program, typed: Tape, options: Options, termination: Termination) -> Result:
-    """Leaves the variables at the point where the run ended."""
-    program.write(termination.z)
-    value, amounts = _evaluate(program, typed)
+def judge(binding: Binding, options: Options, termination: Termination) -> Result:
+    """The result of one run. It sets no variable."""
+    values = binding.values(termination.z)
+    value, amounts = binding.evaluate(values)
     violation = max((amount for _, amount in amounts), default=0.0)
     violated = sorted(
         (each for each in amounts if each[1] > options.feasibility_tolerance), key=lambda each: -each[1]
@@ -51,43 +42,34 @@ def judge(program: Program, typed: Tape, options: Options, termination: Terminat
     proved = termination.proved and status is (
         Status.UNBOUNDED if termination.unbounded else Status.INFEASIBLE
     )
-    doubtful = status is Status.INFEASIBLE and not proved and program.assumed.any()
+    doubtful = status is Status.INFEASIBLE and not proved and binding.program.assumed.any()
     return Result(
         status=status,
         value=value,
         violation=violation,
-        stationarity=termination.stationarity,
+        stationarity=float(termination.stationarity),
         stopped=termination.stopped,
         proved=proved,
         message=_message(status, proved, violated, termination) + (KEPT_SIGN if doubtful else ""),
         history=termination.history,
         violated=tuple(violated),
-        values={each.variable.id: each.decode(termination.z[columns]) for each, columns in program.variables},
+        values={variable.id: own for variable, own in values.items()},
         time=termination.time,
         solver_time=termination.solver_time,
     )
 
 
 def best(results: Sequence[Result], sense: float) -> int:
-    """The index of the best result. A converged one wins unless another is clearly better."""
+    """The index of the best result. A ray comes before any point, and a proof before none."""
 
-    def rank(result: Result) -> tuple[int, float]:
+    def order(result: Result) -> tuple[float, ...]:
+        if result.status is Status.UNBOUNDED:
+            return -1, -result.proved
         if result.status is Status.INFEASIBLE:
-            return 2 if result.proved else 3, result.violation
-        doubt = 0.0 if result.status is Status.CONVERGED else SETTINGS.distinct * max(1.0, abs(result.value))
-        return (0, -result.proved) if result.status is Status.UNBOUNDED else (1, sense * result.value + doubt)
+            return 1, -result.proved, result.violation
+        return rank(sense * result.value, 0.0, result.status is Status.CONVERGED)
 
-    return min(range(len(results)), key=lambda index: rank(results[index]))
-
-
-def _evaluate(program: Program, typed: Tape) -> tuple[float, list[tuple[cp.Constraint, float]]]:
-    """The objective and each violation. Outside an atom's domain, that domain is what is violated."""
-    with np.errstate(all="ignore"):
-        if outside := program.outside_domain():
-            return math.nan, outside
-        *rows, value = typed.values()
-        amounts = violations(program.requirements, rows)
-        return flat(value).real.item(), [(c, math.inf if math.isnan(v) else v) for c, v in amounts]
+    return min(range(len(results)), key=lambda index: order(results[index]))
 
 
 def _message(

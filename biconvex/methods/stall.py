@@ -2,7 +2,8 @@
 
 import math
 
-from biconvex.base.settings import SETTINGS
+# An error that falls by less may creep towards a limit above zero.
+GAIN = 0.1
 
 
 class Stall:
@@ -11,18 +12,21 @@ class Stall:
     A record must beat the last one by the share `gain`. The error is whatever the method drives to zero.
     """
 
-    def __init__(self, patience: int, gain: float = SETTINGS.record) -> None:
-        self._patience, self._gain = patience, gain
-        self._record, self.idle = math.inf, 0
+    def __init__(self, patience: int, gain: float = GAIN) -> None:
+        self._patience = patience
+        self._gain = gain
+        self.reset()
 
     def reset(self) -> None:
         """Progress of another kind was made, or the error has changed its meaning."""
-        self._record, self.idle = math.inf, 0
+        self._record = math.inf
+        self.idle = 0
 
     def stalled(self, error: float) -> bool:
         """After an iteration that left this error."""
         if error < (1 - self._gain) * self._record:
-            self._record, self.idle = error, 0
+            self._record = error
+            self.idle = 0
         else:
             self.idle += 1
         return self.idle >= self._patience

@@ -18,7 +18,8 @@ def cross(a: Any, b: Any) -> cp.Expression:
 
     Each is an expression or array of shape (n, 3) or (3,); a single vector is used for every row.
     """
-    a, b = _expression(a), _expression(b)
+    a = _expression(a)
+    b = _expression(b)
     shapes_fit = all(each.ndim in (1, 2) and each.shape[-1] == 3 for each in (a, b))
     if not shapes_fit or len({a.size, b.size} - {3}) > 1:
         raise NotBiconvexError(f"cross needs shapes (n, 3) or (3,), not {a.shape} and {b.shape}.")
@@ -29,7 +30,8 @@ def cross(a: Any, b: Any) -> cp.Expression:
 
 def convolve(a: Any, b: Any) -> cp.Expression:
     """The full convolution of vectors of lengths n and m, of length n + m - 1, as `numpy.convolve`."""
-    a, b = _expression(a), _expression(b)
+    a = _expression(a)
+    b = _expression(b)
     if a.ndim != 1 or b.ndim != 1:
         raise NotBiconvexError(f"convolve needs two vectors, not shapes {a.shape} and {b.shape}.")
     i, j = np.indices((a.size, b.size)).reshape(2, -1)

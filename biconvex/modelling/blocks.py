@@ -1,6 +1,5 @@
 """What a model says about its alternation: blocks, proximal schedules and a stopping rule."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import cvxpy as cp
 from biconvex.base.errors import NotBiconvexError, OptionError, require_number
 from biconvex.modelling.slices import variable_of
 from biconvex.modelling.trees import quote
+from biconvex.program.scope import Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,11 @@ class Proximal:
 
     def at(self, sweep: int) -> float:
         """The weight w in this sweep, counted from 0."""
-        if sweep == 0 and not self.first_sweep:
-            return 0.0
-        capped = min(sweep, 200 / math.log10(self.growth)) if self.growth > 1 else sweep
-        return min(self.limit, self.weight * float(self.growth) ** capped)
+        return schedule_of(self).at(sweep)
+
+
+def schedule_of(proximal: Proximal) -> Schedule:
+    return Schedule(proximal.weight, proximal.growth, proximal.limit, proximal.first_sweep)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,8 +28,11 @@ class Curvature(IntFlag):
         return "neither convex nor concave" if self is NEITHER else str(self.name).lower()
 
 
-NEITHER, CONVEX, CONCAVE = Curvature.NEITHER, Curvature.CONVEX, Curvature.CONCAVE
-AFFINE, CONSTANT = Curvature.AFFINE, Curvature.CONSTANT
+NEITHER = Curvature.NEITHER
+CONVEX = Curvature.CONVEX
+CONCAVE = Curvature.CONCAVE
+AFFINE = Curvature.AFFINE
+CONSTANT = Curvature.CONSTANT
 
 
 def wanted_of(statement: Any) -> list[Curvature]:
@@ -76,6 +79,7 @@ class Curvatures:
         result = self.of_atom(node)
         for index, each in enumerate(inner):
             if each < AFFINE:
-                rising, falling = node.is_incr(index), node.is_decr(index)
+                rising = node.is_incr(index)
+                falling = node.is_decr(index)
                 result &= (each if rising else NEITHER) | (each.opposite if falling else NEITHER)
         return result

@@ -44,11 +44,14 @@ def not_finite(statements: Sequence[Any]) -> NotBiconvexError:
     """The error for a model whose matrices are not finite. It names the first constant to blame."""
     for statement in statements:
         for term, constant, value in _constants_in([statement]):
-            fault, bad = "has a constant that is infinite", ~np.isfinite(value)
+            fault = "has a constant that is infinite"
+            bad = ~np.isfinite(value)
             if isinstance(term, DivExpression | cp.quad_over_lin) and constant is term.args[1]:
-                fault, bad = "divides by zero", value == 0
+                fault = "divides by zero"
+                bad = value == 0
             elif np.isnan(value).any():
-                fault, bad = "has a constant that is NaN", np.isnan(value)
+                fault = "has a constant that is NaN"
+                bad = np.isnan(value)
             elif term is statement and len(term.args) == 2 and wanted_of(term)[0] is not AFFINE:
                 bad &= value != (np.inf if constant is term.args[1] else -np.inf)
             if bad.any():

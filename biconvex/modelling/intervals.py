@@ -16,6 +16,7 @@ from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 
 from biconvex.base.arrays import Array, dense, flat
+from biconvex.modelling.internals import own_domain
 from biconvex.modelling.slices import entries_of, variable_of
 from biconvex.modelling.trees import BILINEAR, evaluate, leaf_value
 
@@ -41,7 +42,8 @@ class Intervals:
     """
 
     def __init__(self, constraints: Iterable[cp.Constraint], present_signs: bool = False) -> None:
-        self._constraints, self.present_signs = constraints, present_signs
+        self._constraints = constraints
+        self.present_signs = present_signs
         self._known: dict[int, tuple[Any, Interval]] = {}
         self.implied: list[tuple[cp.Variable, Interval]] = []
         self.unsigned: list[cp.Parameter] = []
@@ -92,7 +94,8 @@ class Intervals:
         return -np.inf, np.inf
 
     def _of_variable(self, variable: cp.Variable) -> Interval:
-        low, high = np.full(variable.size, -np.inf), np.full(variable.size, np.inf)
+        low = np.full(variable.size, -np.inf)
+        high = np.full(variable.size, np.inf)
         for entries, (least, most) in map(self._solved, self._simple.get(id(variable), ())):
             np.fmax.at(low, entries, least)
             np.fmin.at(high, entries, most)
@@ -101,7 +104,8 @@ class Intervals:
         low, high = (each.reshape(variable.shape, order="F") for each in (low, high))
         if variable.bounds is not None:
             below, above = (self(cp.Constant.cast_to_const(bound)) for bound in variable.bounds)
-            low, high = np.maximum(low, below[0]), np.minimum(high, above[1])
+            low = np.maximum(low, below[0])
+            high = np.minimum(high, above[1])
         return low, high
 
     def _of_matrix_product(self, left: Any, right: Any) -> tuple[Any, Any]:
@@ -138,12 +142,14 @@ class Intervals:
         while (inner := _only_variable_argument(node)) is not None:
             for least, most in (self(arg) for arg in node.args if arg is not inner):
                 if isinstance(node, AddExpression):
-                    low, high = low - most, high - least
+                    low = low - most
+                    high = high - least
                 else:
                     undo = (least, most) if isinstance(node, DivExpression) else _inverse((least, most))
                     zero = (least <= 0) & (most >= 0)  # a factor that may be zero tells nothing
                     low, high = _times((low, high), undo)
-                    low, high = np.where(zero, -np.inf, low), np.where(zero, np.inf, high)
+                    low = np.where(zero, -np.inf, low)
+                    high = np.where(zero, np.inf, high)
             if isinstance(node, NegExpression | cp.abs):
                 low, high = -high, high if isinstance(node, cp.abs) else -low
             node = inner
@@ -179,14 +185,16 @@ def _inverse(interval: Interval) -> Interval:
 
 def _mapped(matrix: Any, interval: Interval) -> Interval:
     """The image under a matrix. Sparse products skip the zeros, and so never meet 0 × ∞."""
-    rows, (low, high) = sp.csr_array(matrix.reshape(-1, matrix.shape[-1]), dtype=float), interval
-    rising, falling = rows.maximum(0), rows.minimum(0)
+    rows = sp.csr_array(matrix.reshape(-1, matrix.shape[-1]), dtype=float)
+    (low, high) = interval
+    rising = rows.maximum(0)
+    falling = rows.minimum(0)
     return rising @ low + falling @ high, rising @ high + falling @ low
 
 
 def _monotone(node: Any, inner: list[Interval]) -> tuple[Any, Any]:
     """A function that rises or falls in each argument takes its extremes at their ends."""
-    if node._domain():
+    if own_domain(node):
         inner = [(np.maximum(low, 0.0), np.maximum(high, 0.0)) for low, high in inner]
         if not isinstance(node, Power | cp.log) or isinstance(node, cp.log1p):
             return -np.inf, np.inf

@@ -123,12 +123,14 @@ def _rewritten(model: Model, chosen: Rules) -> Model:
         except Misfit as misfit:
             return rewriter, misfit
 
-    (rewriter, outcome), watched = attempt(False), []
+    (rewriter, outcome) = attempt(False)
+    watched = []
     if rewriter.intervals.unsigned and (rewriter.roots or isinstance(outcome, Misfit)):
         other, second = attempt(True)
         watched = [*rewriter.intervals.unsigned, *other.intervals.unsigned]
         if not isinstance(second, Misfit) and (isinstance(outcome, Misfit) or other.roots < rewriter.roots):
-            rewriter, outcome = other, second
+            rewriter = other
+            outcome = second
     if isinstance(outcome, Misfit):
         raise outcome
     return replace(

@@ -13,8 +13,7 @@ from biconvex.modelling.blocks import Block
 from biconvex.modelling.rewrites.implicit import Implicit
 from biconvex.modelling.slices import entries_by_variable, sliced, variable_of
 from biconvex.modelling.trees import is_product, names, quote
-
-JOINT = "joint"  # what the history calls a step in all variables
+from biconvex.program.scope import JOINT
 
 
 class InferredBlock(Block):

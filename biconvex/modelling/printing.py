@@ -16,6 +16,7 @@ from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import PSD, Equality, Inequality
 
 from biconvex.base.arrays import dense
+from biconvex.modelling.internals import typed_key
 
 # How tightly each operator binds, as in Python.
 SUM, PRODUCT, NEGATION, POWER, CALL = range(5)
@@ -28,7 +29,8 @@ FUNCTIONS = {
     "diag_mat": "diag",
 }
 # Longer arrays are shown by their shape, and longer lists of terms by their ends.
-MOST_ENTRIES, MOST_TERMS = 6, 12
+MOST_ENTRIES = 6
+MOST_TERMS = 12
 
 
 def as_typed(term: Any, names: Mapping[int, str] | None = None) -> str:
@@ -102,7 +104,7 @@ class _Printer:
                 return f"sqrt({self.text(first)})", CALL
             return f"{self.text(first, CALL)}**{self.text(node.p)}", POWER
         if isinstance(node, index | special_index):
-            key = node._orig_key if isinstance(node, index) else node.key
+            key = typed_key(node) if isinstance(node, index) else node.key
             return f"{self.text(first, CALL)}[{_key(key)}]", CALL
         if isinstance(node, cp.transpose):
             return f"{self.text(first, CALL)}.T", CALL
@@ -114,7 +116,8 @@ class _Printer:
         return f"+ {self.text(node)}"
 
     def _call(self, node: Any) -> str:
-        kind, args = type(node).__name__.removesuffix("Approx"), list(node.args)
+        kind = type(node).__name__.removesuffix("Approx")
+        args = list(node.args)
         name = FUNCTIONS.get(kind, kind.lower())
         if name in ("quad_over_lin", "maximum") and len(args) == 2 and isinstance(args[1], cp.Constant):
             short, value = ("sum_squares", "1") if name == "quad_over_lin" else ("pos", "0")

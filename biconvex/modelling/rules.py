@@ -52,7 +52,8 @@ def check_supported(nodes: Iterable[Any]) -> None:
 
 def check_depth(roots: Sequence[Any]) -> None:
     """CVXPY's own passes over a tree recurse, a few calls to a level."""
-    level, limit = list(roots), sys.getrecursionlimit() // 8
+    level = list(roots)
+    limit = sys.getrecursionlimit() // 8
     for _ in range(limit):
         if not (level := list({id(arg): arg for node in level for arg in node.args}.values())):
             return

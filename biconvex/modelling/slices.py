@@ -51,7 +51,9 @@ def sliced(variable: cp.Variable, chosen: Array) -> cp.Expression:
 
 
 def _index(places: Array, length: int) -> int | slice | None:
-    first, last, steps = int(places[0]), int(places[-1]), np.unique(np.diff(places))
+    first = int(places[0])
+    last = int(places[-1])
+    steps = np.unique(np.diff(places))
     if len(steps) != 1:
         return None if len(steps) else first
     return slice(

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -10,18 +10,19 @@ import numpy as np
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.atom import Atom
 
-from biconvex.base.arrays import Array, dense, flat
+from biconvex.base.arrays import Array, dense
+from biconvex.modelling.internals import own_domain
 from biconvex.modelling.printing import as_typed, shortened
+from biconvex.program.formula import Perspective
 
 # Atoms that are linear in each of their two arguments. `cp.multiply` is a MulExpression.
 BILINEAR = (MulExpression, cp.kron, cp.conv, cp.convolve)
-# A perspective s f(x / s) at s = 0 is a limit, which this s comes near enough to.
-LEAST_PERSPECTIVE = 1e-12
 
 
 def walk(roots: Iterable[Any]) -> Iterator[Any]:
     """Each node under `roots`, once."""
-    seen, pending = set(), list(roots)
+    seen = set()
+    pending = list(roots)
     while pending:
         node = pending.pop()
         if id(node) not in seen:
@@ -43,18 +44,13 @@ def with_args(node: Any, args: list[Any]) -> Any:
 def implied_constraints(nodes: Iterable[Any]) -> list[cp.Constraint]:
     """The domains of the atoms among `nodes`, such as x >= 0 for `cp.sqrt(x)`."""
     atoms = (node for node in nodes if isinstance(node, Atom) and not node.is_constant())
-    return [constraint for atom in atoms for constraint in atom._domain()]
+    return [constraint for atom in atoms for constraint in own_domain(atom)]
 
 
 def leaf_value(leaf: Any) -> Array | None:
     """The value of a variable or parameter as a dense array. CVXPY warns if a sparse one is read so."""
     value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
     return None if value is None else dense(value)
-
-
-def values_of(expression: cp.Expression) -> Array:
-    """The flattened value of a real expression."""
-    return flat(evaluate(expression)).real
 
 
 def evaluate(node: Any, known: dict[int, Any] | None = None) -> Any:
@@ -69,19 +65,22 @@ def evaluate(node: Any, known: dict[int, Any] | None = None) -> Any:
         elif 0 in node.shape:
             value = np.zeros(node.shape)
         elif isinstance(node, cp.perspective):
-            value = _perspective(node, *(evaluate(arg, known) for arg in node.args))
+            value = perspective_of(node, _function_of)([evaluate(arg, known) for arg in node.args])
         else:
             value = node.numeric([evaluate(arg, known) for arg in node.args])
         known[id(node)] = value
     return known[id(node)]
 
 
-def _perspective(node: cp.perspective, scale: Array, *values: Array) -> Array:
-    function, s = node.f, max(scale.item(), LEAST_PERSPECTIVE)
-    if s == LEAST_PERSPECTIVE and node.f_recession is not None:
-        function, s = node.f_recession, 1.0
-    scaled = {id(variable): value / s for variable, value in zip(node.args[1:], values, strict=True)}
-    return np.reshape(s * evaluate(function, scaled), node.shape)
+def perspective_of(node: cp.perspective, function_of: Callable[[Any, list[Any]], Any]) -> Perspective:
+    """The atom on arrays. `function_of` turns an expression into a function of these variables' values."""
+    variables = node.args[1:]
+    recession = None if node.f_recession is None else function_of(node.f_recession, variables)
+    return Perspective(function_of(node.f, variables), recession, node.shape)
+
+
+def _function_of(expression: cp.Expression, variables: list[Any]) -> Callable[[list[Any]], list[Any]]:
+    return lambda values: [evaluate(expression, dict(zip(map(id, variables), values, strict=True)))]
 
 
 def quote(term: object, limit: int = 160) -> str:

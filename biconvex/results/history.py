@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-HEADER = f"{'iteration':>9}  {'block':<14} {'cost':>15} {'violation':>10} {'step':>10} {'ms':>8}"
+HEADER = (
+    f"{'iteration':>9}  {'stage':<20} {'block':<14} {'cost':>15} {'violation':>10} {'step':>10} {'ms':>8}"
+)
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Step:
         cost, violation: the objective and the worst violation after the step.
         step: the Euclidean length of the change in the variables.
         time, solver_time: the seconds that this step took, and the part of them inside the convex solver.
+        stage: the part of the method that took it, such as "sweeps", "barrier" or "barrier/restoration".
     """
 
     iteration: int
@@ -26,6 +29,7 @@ class Step:
     step: float
     time: float
     solver_time: float
+    stage: str = ""
 
 
 class History(tuple[Step, ...]):
@@ -38,7 +42,7 @@ class History(tuple[Step, ...]):
 
 def table_row(step: Step) -> str:
     numbers = f"{step.cost:>15.8g} {step.violation:>10.2e} {step.step:>10.2e} {1e3 * step.time:>8.1f}"
-    return f"{step.iteration:>9}  {step.block[:14]:<14} {numbers}"
+    return f"{step.iteration:>9}  {step.stage[-20:]:<20} {step.block[:14]:<14} {numbers}"
 
 
 def plot_history(history: Sequence[Step], ax: Any) -> Any:
@@ -46,7 +50,8 @@ def plot_history(history: Sequence[Step], ax: Any) -> Any:
     from matplotlib.ticker import MaxNLocator
 
     ax = plt.subplots(figsize=(6.4, 3.4), layout="constrained")[1] if ax is None else ax
-    count, errors = range(1, len(history) + 1), ax.twinx()
+    count = range(1, len(history) + 1)
+    errors = ax.twinx()
     lines = ax.plot(count, [step.cost for step in history], "o-", color="C0", markersize=3, label="cost")
     for key, style, colour in (("violation", "s--", "C3"), ("step", "^:", "C7")):
         sizes = [getattr(step, key) or float("nan") for step in history]

@@ -1,37 +1,12 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 
 import cvxpy as cp
 
 from biconvex.base.arrays import Array
 from biconvex.results.history import History
-
-
-class Word(StrEnum):
-    """An enumeration that compares, prints and shows as its string."""
-
-    def __repr__(self) -> str:
-        return repr(self.value)
-
-
-class Status(Word):
-    CONVERGED = "converged"
-    FEASIBLE = "feasible"
-    INFEASIBLE = "infeasible"
-    UNBOUNDED = "unbounded"
-
-
-class Stopped(Word):
-    TOLERANCE = "tolerance"
-    ITERATION_LIMIT = "iteration_limit"
-    TIME_LIMIT = "time_limit"
-    INTERRUPTED = "interrupted"
-    CALLBACK = "callback"
-    SOLVER_FAILURE = "solver_failure"
-    STALLED = "stalled"
-    DIVERGED = "diverged"
+from biconvex.results.status import Status, Stopped
 
 
 @dataclass(frozen=True, eq=False)

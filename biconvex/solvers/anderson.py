@@ -9,7 +9,9 @@ from collections import deque
 import numpy as np
 
 from biconvex.base.arrays import Array
-from biconvex.base.settings import SETTINGS
+
+# Successive residuals become nearly parallel.
+REGULARISATION = 1e-10
 
 
 class Anderson:
@@ -34,6 +36,6 @@ class Anderson:
         gram = changes @ changes.T
         if not 0 < (size := np.trace(gram)) < np.inf:
             return None
-        gram[np.diag_indices_from(gram)] += SETTINGS.anderson_regularisation * size
+        gram[np.diag_indices_from(gram)] += REGULARISATION * size
         leap = -np.linalg.solve(gram, changes @ residual) @ np.diff(np.array(self._images), axis=0)
         return image + leap if leap @ forward >= 0 else None

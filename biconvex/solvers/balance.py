@@ -5,23 +5,28 @@ difference of a cone's first two rows, it reads ‖rest‖² ≤ u v, and u / k,
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from biconvex.base.arrays import Array, ranges, with_data
 from biconvex.base.cones import Kind
-from biconvex.base.settings import SETTINGS
 from biconvex.solvers.interface import Backend, ConeProgram, Request, Solution
+
+# A larger k would lose the digits that it is to save.
+MOST_BOOST = 1e6
 
 
 class Balanced(Backend):
     """Wraps a solver. Only cones whose first two rows have the same pattern are rescaled."""
 
     def __init__(self, inner: Backend, template: ConeProgram) -> None:
-        self._inner, self.name, self.kkt = inner, inner.name, inner.kkt
-        A, cones = template.A, template.cones
-        rows, lengths = cones.bounds[:-1][(cones.kind == Kind.SOC) & (cones.dim > 2)], np.diff(A.indptr)
+        self._inner = inner
+        self.name = inner.name
+        self.kkt = inner.kkt
+        A = template.A
+        cones = template.cones
+        rows = cones.bounds[:-1][(cones.kind == Kind.SOC) & (cones.dim > 2)]
+        lengths = np.diff(A.indptr)
         rows = rows[(lengths[rows] == lengths[rows + 1]) & (lengths[rows] > 0)]
         first, second = (ranges(A.indptr[rows + i], lengths[rows]) for i in (0, 1))
         cone = np.repeat(np.arange(len(rows)), lengths[rows])
@@ -29,17 +34,14 @@ class Balanced(Backend):
         self._first, self._second = (ranges(A.indptr[rows + i], lengths[rows]) for i in (0, 1))
         self._cone = np.repeat(np.arange(len(rows)), lengths[rows])
 
-    @property
-    def occasional_kkt(self) -> Any:
-        return self._inner.occasional_kkt
-
     def reset(self) -> None:
         self._inner.reset()
 
     def solve(self, convex: ConeProgram, request: Request) -> Solution:
         if not len(self._rows):
             return self._inner.solve(convex, request)
-        k, rows = self._ratios(convex), (self._rows, self._rows + 1)
+        k = self._ratios(convex)
+        rows = (self._rows, self._rows + 1)
         A = with_data(convex.A, _boosted(convex.A.data, (self._first, self._second), k[self._cone]))
         if request.multipliers is not None:
             request = replace(request, multipliers=_boosted(request.multipliers, rows, 1 / k))
@@ -52,7 +54,9 @@ class Balanced(Backend):
 
     def _ratios(self, convex: ConeProgram) -> Array:
         """√(u / v), with each side as large as a typical step or the rest of the cone can make it."""
-        A, b, rows = convex.A, convex.b, self._rows
+        A = convex.A
+        b = convex.b
+        rows = self._rows
         heads = b[rows] ** 2 + b[rows + 1] ** 2
         others = b**2
         others[rows] = others[rows + 1] = 0.0
@@ -69,11 +73,19 @@ class Balanced(Backend):
             )
         (u, u_moves), (v, v_moves) = sides
         u, v = np.where(v_moves, u, np.maximum(u, rest / v)), np.where(u_moves, v, np.maximum(v, rest / u))
-        return np.clip(np.sqrt(u / v), 1 / SETTINGS.most_boost, SETTINGS.most_boost)
+        return np.clip(np.sqrt(u / v), 1 / MOST_BOOST, MOST_BOOST)
+
+
+def balanced(inner: Backend, template: ConeProgram) -> Backend:
+    """The solver, wrapped if the problem has cones."""
+    return Balanced(inner, template) if template.cones.curved else inner
 
 
 def _boosted(values: Array, places: tuple[Array, Array], k: Array) -> Array:
     first, second = places
-    u, v, result = (values[first] + values[second]) / k, (values[first] - values[second]) * k, values.copy()
-    result[first], result[second] = (u + v) / 2, (u - v) / 2
+    u = (values[first] + values[second]) / k
+    v = (values[first] - values[second]) * k
+    result = values.copy()
+    result[first] = (u + v) / 2
+    result[second] = (u - v) / 2
     return result

@@ -11,10 +11,9 @@ from biconvex.solvers.adapters.clarabel import Clarabel
 from biconvex.solvers.adapters.generic import Generic
 from biconvex.solvers.adapters.osqp import Osqp
 from biconvex.solvers.adapters.piqp import Piqp
-from biconvex.solvers.automatic import Automatic
-from biconvex.solvers.balance import Balanced
-from biconvex.solvers.interface import Backend, ConeProgram
-from biconvex.solvers.separable.backend import Separable
+from biconvex.solvers.balance import balanced
+from biconvex.solvers.interface import Backend, ConeProgram, Setup
+from biconvex.solvers.own import default
 
 KEPT: dict[str, Callable[..., Backend]] = {"PIQP": Piqp, "OSQP": Osqp, "CLARABEL": Clarabel}
 
@@ -47,15 +46,22 @@ class Solver:
         object.__setattr__(self, "settings", tuple(sorted(settings.items())))
 
 
-def backend(solver: Solver | None, template: ConeProgram) -> Backend:
-    """A solver that is set up for problems with the pattern of `template`."""
-    chosen = _named(solver, template)
-    return Balanced(chosen, template) if template.cones.curved else chosen
+@dataclass(frozen=True)
+class _Chosen:
+    solver: Solver
+
+    def __call__(self, template: ConeProgram) -> Backend:
+        return balanced(_named(self.solver, template), template)
 
 
-def _named(solver: Solver | None, template: ConeProgram) -> Backend:
+def setup_of(solver: str | Solver | None) -> Setup:
+    """What sets up the solver that a user asks for."""
     if solver is None:
-        return Separable(template, Automatic) if Separable.accepts(template) else Automatic(template)
+        return default
+    return _Chosen(solver if isinstance(solver, Solver) else Solver(solver))
+
+
+def _named(solver: Solver, template: ConeProgram) -> Backend:
     if solver.name not in KEPT:
         return Generic(template, dict(solver.settings), solver.name)
     if template.cones.curved and solver.name != "CLARABEL":

@@ -12,10 +12,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, largest, row_numbers, transposed, with_data
+from biconvex.base.arrays import Array, largest, row_numbers, with_data
 from biconvex.base.cones import Cones
 from biconvex.base.errors import OptionError
-from biconvex.base.settings import SETTINGS
+
+# How much stiffer than any entry a row may seem, if it is empty.
+MOST_BORROWED = 1e12
+# From 1e30 on, PIQP and OSQP take a bound for infinite, and print.
+LARGEST_BOUND = 1e29
+# For OSQP and SCS, which would stop at 1e-3 and 1e-4.
+FIRST_ORDER_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +50,11 @@ class ConeProgram:
 
         An entry with no curvature of its own also borrows some from those that it shares rows with.
         """
-        diagonal, flat = (
-            np.maximum(curvature, floor * least * self.cost_scale / self.scale**2),
-            curvature <= 0,
-        )
+        diagonal = np.maximum(curvature, floor * least * self.cost_scale / self.scale**2)
+        flat = curvature <= 0
         if 0 < np.count_nonzero(flat) < len(flat):
             others = self._squares @ (~flat / np.where(flat, 1.0, diagonal))
-            borrowed = transposed(self._squares) @ (1 / np.where(others > 1e-200, others, np.inf))
+            borrowed = self._squares.T @ (1 / np.where(others > 1e-200, others, np.inf))
             # A partner whose coefficient happens to be nearly zero must not make it rigid.
             most = max(curvature.max(), self.cost_scale)
             np.maximum(diagonal, least * np.minimum(borrowed, most), out=diagonal, where=flat)
@@ -62,7 +66,7 @@ class ConeProgram:
         The rows of a cone share one value, so that dividing by it keeps the cone.
         """
         result = self.cones.spread(self.cones.most(self._squares @ (1 / diagonal)))
-        return np.maximum(result, 1 / (SETTINGS.most_borrowed * max(self.cost_scale, largest(diagonal))))
+        return np.maximum(result, 1 / (MOST_BORROWED * max(self.cost_scale, largest(diagonal))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,13 +121,12 @@ class Backend(ABC):
     @abstractmethod
     def solve(self, convex: ConeProgram, request: Request) -> Solution: ...
 
-    @property
-    def occasional_kkt(self) -> Any:
-        """Our own factorisation, also where it is too slow for every step but will do for a few."""
-        return self.kkt
-
     def reset(self) -> None:  # noqa: B027
         """Forget what earlier solves taught, so that equal runs give equal results."""
+
+
+# Sets up a solver for the problems that have the pattern of this one.
+Setup = Callable[[ConeProgram], Backend]
 
 
 def guarded(name: str, solve: Callable[[], Solution]) -> Solution:

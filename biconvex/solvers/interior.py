@@ -1,14 +1,24 @@
-"""The logarithmic barrier of the symmetric cones, and their Nesterov-Todd scaling.
+"""The logarithmic barriers of the cones, and their primal-dual scaling.
 
+That of the symmetric cones is from
 Nesterov and Todd, "Primal-dual interior-point methods for self-scaled cones", SIAM J. Optim. 8 (1998).
 Vectors have an entry for every row; those of the equalities are ignored, or zero in a result.
 """
 
+import math
+
 import numpy as np
+from scipy.special import xlogy
 
 from biconvex.base.arrays import Array
-from biconvex.base.cones import Cones, Kind, triangle_basis, unpack
+from biconvex.base.cones import NONSYMMETRIC, Cones, Group, Kind, triangle_basis, unpack
+from biconvex.base.nonsymmetric import Nonsymmetric, outer
 from biconvex.solvers.kkt import BlockDiagonal
+
+# The range in which a step over its distance to the boundary is sought: no method needs more.
+FALLS = 0.5, 1e16
+# A step stops 1% short of the boundary anyway.
+FALL_ACCURACY = 1e-3
 
 
 class _SecondOrder:
@@ -31,7 +41,8 @@ class _SecondOrder:
 
     def scaling(self, s: Array, y: Array) -> Array:
         root_s, root_y = (np.sqrt(self._determinant(each))[:, None] for each in (s, y))
-        s, y = s / root_s, y / root_y
+        s = s / root_s
+        y = y / root_y
         w = (s + self._reflected(y)) / np.sqrt(2 + 2 * np.sum(s * y, axis=1))[:, None]
         outer = 2 * w[:, :, None] * w[:, None, :] - self._reflected(np.eye(s.shape[1]))
         return (root_s / root_y)[:, :, None] * outer
@@ -62,7 +73,8 @@ class _Semidefinite:
         root = self._power(unpack(s), 0.5)
         w = root @ self._power(root @ unpack(y) @ root, -0.5) @ root
         i, j, weight = triangle_basis(w.shape[1])
-        first, second = w[:, i], w[:, j]
+        first = w[:, i]
+        second = w[:, j]
         return (
             (first[:, :, i] * second[:, :, j] + first[:, :, j] * second[:, :, i])
             * np.outer(weight, weight)
@@ -74,22 +86,66 @@ class _Semidefinite:
         return -float(np.linalg.eigvalsh(root @ unpack(change) @ root).min())
 
 
-ALGEBRAS: dict[Kind, _SecondOrder | _Semidefinite] = {Kind.SOC: _SecondOrder(), Kind.PSD: _Semidefinite()}
+class _Nonsymmetric:
+    """The barrier of exponential or power cones, for a stack (n, 3) of points."""
+
+    def __init__(self, cone: Nonsymmetric) -> None:
+        self._cone = cone
+
+    def logarithm(self, s: Array) -> float:
+        of_faces = sum(np.log(face.value).sum() for face in self._cone.faces(s))
+        return float(of_faces + xlogy(self._cone.weights, s).sum())
+
+    def inverse(self, s: Array) -> Array:
+        of_faces = sum(face.gradient / face.value[:, None] for face in self._cone.faces(s))
+        return of_faces + self._weights_over(s)
+
+    def scaling(self, s: Array, y: Array) -> Array:
+        """The barrier's Hessian, times the μ for which y would be central. On a half-line that is y / s."""
+        hessian = self._weights_over(s**2)[:, :, None] * np.eye(3)
+        for value, gradient, bend in self._cone.faces(s):
+            hessian += outer(gradient / value[:, None]) + outer(bend / np.sqrt(value)[:, None])
+        mu = np.linalg.norm(y, axis=1) / np.linalg.norm(self.inverse(s), axis=1)
+        root = np.sqrt(np.einsum("nii->ni", hessian))
+        values, vectors = np.linalg.eigh(np.nan_to_num(hessian / outer(root)))
+        values = np.maximum(values, np.finfo(float).eps)
+        return (vectors / values[:, None, :]) @ vectors.transpose(0, 2, 1) / outer(root) / mu[:, None, None]
+
+    def fall(self, s: Array, change: Array) -> float:
+        """By bisection of its logarithm, as the boundary has no formula along a line."""
+        low, high = FALLS
+        if self._cone.contains(s + change / low).all():
+            return 0.0
+        while high > (1 + FALL_ACCURACY) * low:
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if self._cone.contains(s + change / middle).all() else (middle, high)
+        return high
+
+    def _weights_over(self, values: Array) -> Array:
+        weights = np.broadcast_to(self._cone.weights, values.shape)
+        return np.divide(weights, values, out=np.zeros(values.shape), where=weights > 0)
+
+
+def _algebra(cones: Cones, group: Group) -> _SecondOrder | _Semidefinite | _Nonsymmetric:
+    if group.kind in NONSYMMETRIC:
+        return _Nonsymmetric(cones.nonsymmetric(group))
+    return _SecondOrder() if group.kind is Kind.SOC else _Semidefinite()
 
 
 class Interior:
     """The interior of a product of cones.
 
     Attributes:
-        centre: the identity element e. On the central path s ∘ y = μ e.
-        degree: e · e, so that the duality gap there is μ times this.
+        centre: a direction into the interior of the cones and of their duals.
+        degrees: for each cone, its s · y on the central path, over μ.
     """
 
     def __init__(self, cones: Cones) -> None:
-        self.cones, self.inequalities = cones, slice(cones.equalities, cones.scalars)
-        self._curved = [(group, ALGEBRAS[group.kind]) for group in cones.curved]
+        self.cones = cones
+        self.inequalities = slice(cones.equalities, cones.scalars)
+        self._curved = [(group, _algebra(cones, group)) for group in cones.curved]
         self.centre = cones.inward * (np.arange(len(cones.inward)) >= cones.equalities)
-        self.degree = float(self.centre.sum())
+        self.degrees = np.where(np.isin(cones.kind, NONSYMMETRIC), 3.0, cones.total(self.centre))
 
     def pushed(self, rows: Array, margin: Array) -> Array:
         """The rows, moved along the centre until each cone has its `margin` of slack."""
@@ -112,7 +168,7 @@ class Interior:
         return result
 
     def scaling(self, s: Array, y: Array) -> BlockDiagonal:
-        """The symmetric N with N y = s, so that the linearised s ∘ y = μ e reads Δs + N Δy = μ y⁻¹ − s."""
+        """The symmetric N with which the linearised central path reads Δs + N Δy = N (μ s⁻¹ − y)."""
         scalar = np.zeros(self.cones.scalars)
         scalar[self.inequalities] = s[self.inequalities] / y[self.inequalities]
         return BlockDiagonal(self.cones, scalar, [a.scaling(g.of(s), g.of(y)) for g, a in self._curved])

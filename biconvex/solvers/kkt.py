@@ -13,10 +13,20 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, joined, pairs, pattern, ranges, row_numbers, transposed
+from biconvex.base.arrays import Array, joined, pairs, pattern, ranges, row_numbers, with_data
 from biconvex.base.cones import Cones, Kind
-from biconvex.base.settings import SETTINGS
 from biconvex.solvers.interface import ConeProgram
+
+# A longer inequality would fill the Hessian, and keeps a row of its own.
+LONGEST_FOLDED = 12
+# Terms in all, for memory.
+MOST_FOLDED = 20_000_000
+# Rows. A cone's weight is a dense matrix, which is inverted.
+LARGEST_CONE = 300
+# Terms for each entry of the matrices: about the work of an interior-point solver.
+FOLDING_WORK = 20.0
+# Fewer terms take less time than the Python around them.
+FEW_TERMS = 20_000
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -54,18 +64,24 @@ class BlockDiagonal:
 
 
 class KKT:
-    """W is block diagonal, with a block for each cone. Its entries come as one vector, block by block."""
+    """W is block diagonal, with a block for each cone. Its entries come as one vector, block by block.
+
+    Attributes:
+        transposed: the transpose of the matrix A that was loaded last.
+    """
 
     def __init__(self, template: ConeProgram) -> None:
-        P, A = template.P, template.A
+        P = template.P
+        A = template.A
         self._n = n = P.shape[0]
-        lengths, explicit = np.diff(A.indptr), _explicit(template)
+        lengths = np.diff(A.indptr)
+        explicit = _explicit(template)
         self._explicit = np.flatnonzero(explicit)
         self._folds = ~explicit
         self._in_E = ranges(A.indptr[self._explicit], lengths[self._explicit])
         self._in_P = np.flatnonzero(row_numbers(P) >= P.indices)
         self.diagonal = np.flatnonzero(row_numbers(P) == P.indices)
-        large = (_folded_terms(template) > SETTINGS.free_folding) & (template.cones.dim > 1)
+        large = (_folded_terms(template) > FEW_TERMS) & (template.cones.dim > 1)
         self._foldings: list[_Folding | _DenseFolding] = [
             _Folding(template, explicit | template.cones.spread(large)),
             *(_DenseFolding(template, int(cone)) for cone in np.flatnonzero(large)),
@@ -86,7 +102,10 @@ class KKT:
             each.targets = targets
         self._matrix = sp.csc_matrix((lower.data, lower.indices, lower.indptr), shape=lower.shape)
         self._factors = qdldl.Solver(self._identity(), upper=True)
-        self._loaded, self._A, self._At, self._yield = np.zeros(lower.nnz), A, transposed(A), np.zeros(0)
+        self._loaded = np.zeros(lower.nnz)
+        self._yield = np.zeros(0)
+        self._A = A
+        self.transposed = A.T
 
     def _identity(self) -> sp.csc_matrix:
         self._matrix.data[:] = 0.0
@@ -100,8 +119,8 @@ class KKT:
     @staticmethod
     def fits(template: ConeProgram) -> bool:
         """Whether the system can be held and factorised at all."""
-        small = template.cones.dim.max(initial=0) <= SETTINGS.largest_cone
-        return bool(small and _folded_terms(template).sum() <= SETTINGS.most_folded)
+        small = template.cones.dim.max(initial=0) <= LARGEST_CONE
+        return bool(small and _folded_terms(template).sum() <= MOST_FOLDED)
 
     @staticmethod
     def pays(template: ConeProgram) -> bool:
@@ -113,10 +132,11 @@ class KKT:
         blocks = cones.dim.astype(float) ** 2
         ours = np.maximum(_folded_terms(template), blocks)[cones.scalars :].sum()
         theirs = template.A.nnz + template.P.nnz + blocks[cones.kind == Kind.PSD].sum()
-        return bool(ours <= max(SETTINGS.folding_work * theirs, SETTINGS.free_folding))
+        return bool(ours <= max(FOLDING_WORK * theirs, FEW_TERMS))
 
     def load(self, P: sp.csr_array, A: sp.csr_array, regularisation: Array) -> None:
-        self._A, self._At = A, transposed(A)
+        self._A = A
+        self.transposed = with_data(self.transposed, A.data)
         self._loaded[self._at_P] = P.data[self._in_P]
         self._loaded[self._at_E] = A.data[self._in_E]
         self._loaded[self._at_diagonal[: self._n]] += regularisation
@@ -133,7 +153,7 @@ class KKT:
 
     def solve(self, residual: Array, drift: Array, W: BlockDiagonal) -> tuple[Array, Array, Array]:
         """Δd, Δs = AΔd and Δy, such that PΔd − AᵀΔy = −residual and Δy = −drift − WΔs."""
-        top = residual + self._At @ (drift * self._folds)
+        top = residual + self.transposed @ (drift * self._folds)
         solution = self._factors.solve(np.concatenate([top, drift[self._explicit] * self._yield]))
         change = -solution[: self._n]
         moved = self._A @ change
@@ -148,7 +168,7 @@ class KKT:
 
 def _explicit(template: ConeProgram) -> Array:
     """Whether each row is in E."""
-    explicit = np.diff(template.A.indptr) > SETTINGS.longest_folded
+    explicit = np.diff(template.A.indptr) > LONGEST_FOLDED
     explicit[: template.cones.equalities] = True
     explicit[template.cones.scalars :] = False
     return explicit
@@ -163,14 +183,19 @@ class _DenseFolding:
     """As `_Folding`, for one large cone, by dense products over the columns that it has."""
 
     def __init__(self, template: ConeProgram, cone: int) -> None:
-        A, cones = template.A, template.cones
-        bounds, dim = A.indptr[cones.bounds[cone] : cones.bounds[cone + 1] + 1], cones.dim[cone]
+        A = template.A
+        cones = template.cones
+        bounds = A.indptr[cones.bounds[cone] : cones.bounds[cone + 1] + 1]
+        dim = cones.dim[cone]
         first = cones.dim[:cone] @ cones.dim[:cone]
-        self._in_A, self._in_W = slice(bounds[0], bounds[-1]), slice(first, first + dim**2)
+        self._in_A = slice(bounds[0], bounds[-1])
+        self._in_W = slice(first, first + dim**2)
         columns, local = np.unique(A.indices[self._in_A], return_inverse=True)
-        self._G, self._in_G = np.zeros((dim, len(columns))), (np.arange(dim).repeat(np.diff(bounds)), local)
+        self._G = np.zeros((dim, len(columns)))
+        self._in_G = (np.arange(dim).repeat(np.diff(bounds)), local)
         self._lower = np.tril_indices(len(columns))
-        self.places, self.targets = (columns[self._lower[0]], columns[self._lower[1]]), np.zeros(0, int)
+        self.places = (columns[self._lower[0]], columns[self._lower[1]])
+        self.targets = np.zeros(0, int)
 
     def add(self, data: Array, weights: Array, values: Array) -> None:
         G = self._G
@@ -189,9 +214,12 @@ class _Folding:
     """
 
     def __init__(self, template: ConeProgram, explicit: Array) -> None:
-        A, cones = template.A, template.cones
-        lengths, dims = np.diff(A.indptr) * ~explicit, cones.spread(cones.dim)
-        i, j = np.repeat(np.arange(len(dims)), dims), ranges(cones.spread(cones.bounds[:-1]), dims)
+        A = template.A
+        cones = template.cones
+        lengths = np.diff(A.indptr) * ~explicit
+        dims = cones.spread(cones.dim)
+        i = np.repeat(np.arange(len(dims)), dims)
+        j = ranges(cones.spread(cones.bounds[:-1]), dims)
         self._starts = A.indptr[i], A.indptr[j]
         # Sums of random 64-bit numbers tell the rows' patterns apart.
         marks = np.random.default_rng(0).integers(2**64, size=(2, A.shape[1]), dtype=np.uint64)
@@ -205,21 +233,26 @@ class _Folding:
         offsets = [entry - bound[kind] for entry, bound in zip(entries, bounds, strict=True)]
         row, column = (A.indices[a[model][kind] + b] for a, b in zip(self._starts, offsets, strict=True))
         lower = row >= column
-        self._offsets, self.places = [each[lower] for each in offsets], (row[lower], column[lower])
+        self._offsets = [each[lower] for each in offsets]
+        self.places = (row[lower], column[lower])
         self._counts = np.bincount(kind[lower], minlength=len(model))
-        self._bounds, self._folded = np.cumsum(self._counts) - self._counts, self._counts[self._kind] > 0
-        self.targets, self._used = np.zeros(0, int), b""
+        self._bounds = np.cumsum(self._counts) - self._counts
+        self._folded = self._counts[self._kind] > 0
+        self.targets = np.zeros(0, int)
+        self._used = b""
         self._terms: tuple[Array, ...] = (self.targets,) * 4
         # Few terms are summed sooner than those of the active rows are picked out.
-        self._few = self._counts[self._kind].sum() <= SETTINGS.free_folding
+        self._few = self._counts[self._kind].sum() <= FEW_TERMS
 
     def add(self, data: Array, weights: Array, values: Array) -> None:
         """Add GᵀWG to the system's `data`, for these entries of W and of A."""
         used = self._folded if self._few else (weights != 0) & self._folded
         if (key := used.tobytes()) != self._used:
-            self._used, index = key, np.flatnonzero(used)
+            self._used = key
+            index = np.flatnonzero(used)
             counts = self._counts[self._kind[index]]
-            pair, weight = ranges(self._bounds[self._kind[index]], counts), np.repeat(index, counts)
+            pair = ranges(self._bounds[self._kind[index]], counts)
+            weight = np.repeat(index, counts)
             sides = (a[weight] + b[pair] for a, b in zip(self._starts, self._offsets, strict=True))
             self._terms = self.targets[pair], weight, *sides
         target, weight, first, second = self._terms

@@ -49,7 +49,8 @@ def parameter(name: str, value: np.ndarray) -> cp.Parameter:
 
 
 def _factorisation(rows: int, columns: int, rank: int, nonneg: bool, seed: int) -> Planted:
-    rng, rank = np.random.default_rng(seed), min(rank, rows, columns)
+    rng = np.random.default_rng(seed)
+    rank = min(rank, rows, columns)
     left = cp.Variable((rows, rank), name="L", nonneg=nonneg)
     right = cp.Variable((rank, columns), name="R", nonneg=nonneg)
     solution = {factor: rng.uniform(0 if nonneg else -2, 2, factor.shape) for factor in (left, right)}
@@ -60,14 +61,17 @@ def _factorisation(rows: int, columns: int, rank: int, nonneg: bool, seed: int) 
 
 
 def _equalities(m: int, n: int, count: int, seed: int) -> Planted:
-    rng, count = np.random.default_rng(seed), min(count, max(m, n))
-    x, y = cp.Variable(m, name="x"), cp.Variable(n, name="y")
+    rng = np.random.default_rng(seed)
+    count = min(count, max(m, n))
+    x = cp.Variable(m, name="x")
+    y = cp.Variable(n, name="y")
     best_x, best_y = (rng.uniform(0.5, 2, size) * rng.choice([-1, 1], size) for size in (m, n))
     forms = rng.standard_normal((count, m, n))
     # With multipliers λ such that ‖Σ λᵢ Aᵢ‖ < 2 the Lagrangian is convex, so its stationary point is global.
     mixed = np.tensordot(rng.standard_normal(count), forms, 1)
     mixed *= rng.uniform(0, 1) / np.linalg.norm(mixed, 2)
-    a, b = parameter("a", best_x + mixed @ best_y / 2), parameter("b", best_y + mixed.T @ best_x / 2)
+    a = parameter("a", best_x + mixed @ best_y / 2)
+    b = parameter("b", best_y + mixed.T @ best_x / 2)
     constraints = [
         x @ (parameter(f"A{i}", form) @ y) == best_x @ form @ best_y for i, form in enumerate(forms)
     ]
@@ -79,9 +83,11 @@ def _equalities(m: int, n: int, count: int, seed: int) -> Planted:
 
 def _dynamics(states: int, steps: int, seed: int) -> Planted:
     rng = np.random.default_rng(seed)
-    x, u = cp.Variable((states, steps + 1), name="x"), cp.Variable((1, steps), name="u", bounds=[-1, 1])
+    x = cp.Variable((states, steps + 1), name="x")
+    u = cp.Variable((1, steps), name="u", bounds=[-1, 1])
     drift = np.linalg.qr(rng.standard_normal((states, states)))[0] * rng.uniform(0.5, 1)
-    gain, push = rng.uniform(-0.5, 0.5, (states, states)), rng.uniform(-1, 1, (states, 1))
+    gain = rng.uniform(-0.5, 0.5, (states, states))
+    push = rng.uniform(-1, 1, (states, 1))
     controls = np.clip(rng.uniform(-1.2, 1.2, (1, steps)), -1, 1)
     path = rng.uniform(-1, 1, x.shape)
     for t, control in enumerate(controls[0]):

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 import biconvex as bc
+from biconvex.modelling.internals import values_kept
 
 # Variable or parameter -> value.
 Values = Mapping[Any, Any]
@@ -51,13 +52,9 @@ def assign(values: Values) -> None:
 @contextmanager
 def assigned(values: Values, also: Iterable[cp.Expression] = ()) -> Iterator[None]:
     """Set `values` for a while. Those leaves, and `also` these, then get back the values that they had."""
-    saved = [(leaf, leaf._value) for leaf in (*values, *also)]
-    try:
+    with values_kept([*values, *also]):
         assign(values)
         yield
-    finally:
-        for leaf, value in saved:
-            leaf._value = value  # the very object, by which a problem knows its own last solution
 
 
 @contextmanager

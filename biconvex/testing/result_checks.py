@@ -61,7 +61,8 @@ def check_reproducible(
     problem: bc.Problem, start: Values | None = None, *, seed: int = 0, **options: Any
 ) -> None:
     """The same seed gives the same result to the last bit: solved again, and in a new `Problem`."""
-    used, outcomes = rebuilt(problem), []
+    used = rebuilt(problem)
+    outcomes = []
     for solver in (used, used, rebuilt(problem)):
         with at(problem, start):
             outcomes.append((solver.solve(seed=seed, **options), current(problem.variables())))

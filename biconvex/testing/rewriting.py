@@ -13,7 +13,9 @@ from cvxpy.atoms.elementwise.power import Power
 from biconvex.testing.points import quote
 
 # The curvature that a place in a model asks for. Negation swaps the first two.
-CONVEX, CONCAVE, AFFINE = 1, -1, 0
+CONVEX = 1
+CONCAVE = -1
+AFFINE = 0
 PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
 # How far a value may be on the wrong side of zero, as the feasibility tolerance allows.
 ROUNDING = 1e-6
@@ -75,7 +77,8 @@ class Rewriter:
 
     def _times_constant(self, product: cp.Expression, index: int, curvature: int) -> cp.Expression:
         """The product with its other factor frozen. Negative entries of that ask for the other curvature."""
-        factor, constant = product.args[index], _frozen(product.args[1 - index])
+        factor = product.args[index]
+        constant = _frozen(product.args[1 - index])
 
         def term(constant: cp.Expression, side: int) -> cp.Expression:
             pair = [self(factor, side), constant]
@@ -89,7 +92,8 @@ class Rewriter:
         return term(above, curvature) + term(cp.Constant(constant.value - above.value), -curvature)
 
     def _ratio(self, ratio: cp.Expression, varying: list[int], curvature: int) -> cp.Expression:
-        inverse, here = 1 / _frozen(ratio.args[1]).value, _frozen(ratio)
+        inverse = 1 / _frozen(ratio.args[1]).value
+        here = _frozen(ratio)
         slopes = [inverse, -here.value * inverse]
         terms = [cp.multiply(cp.Constant(slopes[index]), ratio.args[index]) for index in varying]
         return sum((self(term, curvature) - _frozen(term) for term in terms), here)

@@ -65,7 +65,8 @@ def check_decrease(
         for move in _from_feasible_points(problem, weight, sweeps, options):
             before = number(cost)
             assign(move.after)
-            gain, due = before - number(cost), weight / 2 * move.squared_length()
+            gain = before - number(cost)
+            due = weight / 2 * move.squared_length()
             if not gain >= due - SLACK * max(1.0, abs(before)):
                 raise AssertionError(
                     f"{move} improved the cost by {gain:.6g}, but a step of its length must gain {due:.6g}."
@@ -100,7 +101,8 @@ def check_substitution(
 def _compare(problem: bc.Problem, move: Move, weight: float) -> bool:
     """Whether the subproblem has a solution to compare with."""
     assign(move.before)
-    freed, (twins, rewrite) = _freed(move.block), _subproblem(move.block)
+    freed = _freed(move.block)
+    (twins, rewrite) = _subproblem(move.block)
     for variable in problem.variables():
         moved = ~np.isclose(move.after[variable], variable.value, 1e-9, 1e-9)
         if np.any(moved & ~freed.get(variable, np.False_)):
@@ -156,7 +158,8 @@ def _require_convex(problem: bc.Problem, move: Move) -> None:
     omitted = {id(constraint) for constraint in move.block.omit}
     originals = [to_minimise(problem.objective), *(c for c in problem.constraints if id(c) not in omitted)]
     copies = [rewrite(originals[0]), *map(rewrite.constraint, originals[1:])]
-    rng, freed = np.random.default_rng(0), _freed(move.block)
+    rng = np.random.default_rng(0)
+    freed = _freed(move.block)
     probe = {v: project(v, v.value + free * rng.uniform(0.1, 0.2, v.shape)) for v, free in freed.items()}
     with assigned(probe | {twins[v]: value for v, value in probe.items()}), np.errstate(all="ignore"):
         for original, copy in zip(originals, copies, strict=True):
@@ -178,7 +181,8 @@ def _alternate(problem: bc.Problem, weight: float, sweeps: int, options: dict[st
 
     def record(step: bc.Step) -> None:
         nonlocal point
-        before, point = point, current(problem.variables())
+        before = point
+        point = current(problem.variables())
         # Where the solver drew a part of the start, the first step has no known beginning.
         if step.block in blocks and all(value is not None for value in before.values()):
             moves.append(Move(len(moves) + 1, blocks[step.block], before, point))

@@ -18,7 +18,8 @@ MARGIN = 1e3
 # An entry counts as no smaller than this share of the largest of its state, so that rounding is not judged.
 SMALLEST = 1e-3
 # Solves are this accurate, and an error within `NOISE` of the values shows no order.
-ACCURACY, NOISE = 1e-10, 1e-9
+ACCURACY = 1e-10
+NOISE = 1e-9
 
 
 @untraced
@@ -110,7 +111,8 @@ def check_order(
 
 def _compare(horizon: bc.Horizon, dynamics: Dynamics, tolerance: float, discrete: bool) -> float:
     stride = (len(horizon.time) - 1) // horizon.steps
-    times, states = horizon.time[::stride], horizon.states
+    times = horizon.time[::stride]
+    states = horizon.states
     planned = _columns(horizon, states, times)
     owners = [(state, entry) for state in states for entry in range(int(np.prod(state.shape[1:])))]
     floor = np.array([SMALLEST * abs(state.value).max() or 1.0 for state, _ in owners])
@@ -150,7 +152,8 @@ def _simulate(
 ) -> np.ndarray:
     """One step at a time, since a control may jump between steps. NaN from where the integrator fails."""
     # Within a step a control is at most a parabola, so three samples give it.
-    shares, lengths = np.array([0.1, 0.5, 0.9]), np.diff(times)
+    shares = np.array([0.1, 0.5, 0.9])
+    lengths = np.diff(times)
     samples = _columns(horizon, horizon.controls, (times[:-1, None] + np.outer(lengths, shares)).ravel())
     parabolas = np.linalg.inv(np.vander(shares)) @ samples.reshape(
         len(lengths), len(shares), samples.shape[1]
@@ -166,7 +169,8 @@ def _simulate(
             raise OverflowError
         return value if discrete else lengths[step] * value
 
-    path, accuracy = np.full((len(times), len(first)), np.nan), max(accuracy, 1e-12)
+    path = np.full((len(times), len(first)), np.nan)
+    accuracy = max(accuracy, 1e-12)
     path[0] = first
     with np.errstate(all="ignore"), suppress(OverflowError):
         for step in range(len(lengths)):

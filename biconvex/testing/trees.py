@@ -48,7 +48,8 @@ class _Grower:
     """Hypothesis chooses the structure, which is what shrinks, and a seeded generator the numbers."""
 
     def __init__(self, draw: st.DrawFn, depth: int) -> None:
-        self.draw, self.depth = draw, depth
+        self.draw = draw
+        self.depth = depth
         self.rng = np.random.default_rng(draw(seeds))
         self.parameters = 0
 
@@ -59,7 +60,8 @@ class _Grower:
         return self.draw(st.integers(1, 3))
 
     def variable(self, name: str) -> cp.Variable:
-        shape, lower = self.choose(SHAPES), self.choose([-2, 0])
+        shape = self.choose(SHAPES)
+        lower = self.choose([-2, 0])
         value = self.rng.uniform(lower, 2, shape)
         return cp.Variable(shape, name=name, nonneg=lower == 0, bounds=[lower, 2], value=value)
 
@@ -72,7 +74,8 @@ class _Grower:
         return parameter(f"p{self.parameters}", value)
 
     def cost(self, variables: list[cp.Variable]) -> cp.Expression:
-        atom, last = self.choose(CONVEX), variables[-1]
+        atom = self.choose(CONVEX)
+        last = variables[-1]
         if last.is_nonneg() and self.draw(st.booleans()):
             return cp.sum(last) * atom(self.tree(variables[:-1], (self.size(), self.size()), self.depth))
         return atom(self.tree(variables, (self.size(), self.size()), self.depth))
@@ -81,7 +84,8 @@ class _Grower:
         kind = self.choose(["<=", "==", "convex", "second-order", "semidefinite", "exponential"])
         shape = {"==": (1, 1), "semidefinite": (2, 2), "second-order": (3, 2)}.get(kind, (self.size(), 1))
         tree = self.tree(variables, shape, self.depth)
-        change, room = tree - tree.value, self.choose([0.5, 0.05])
+        change = tree - tree.value
+        room = self.choose([0.5, 0.05])
         if kind == "==":
             return change == 0
         if kind == "convex":

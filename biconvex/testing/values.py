@@ -13,7 +13,8 @@ from biconvex.testing.points import assigned, project
 GRID = 100
 # Each number that is drawn takes a dozen solves to shrink. So a leaf with more entries than this is drawn
 # as a level, the size of the noise about it, and one of so many patterns of noise.
-ENTRYWISE, PATTERNS = 4, 256
+ENTRYWISE = 4
+PATTERNS = 256
 
 
 class Drawn(dict):
@@ -120,7 +121,8 @@ def _offsets(draw: st.DrawFn, leaf: cp.Expression) -> np.ndarray:
     """Whole numbers from -GRID to GRID."""
     if leaf.size <= ENTRYWISE:
         return np.reshape([draw(st.integers(-GRID, GRID)) for _ in range(leaf.size)], leaf.shape)
-    level, spread = draw(st.integers(-GRID, GRID)), draw(st.integers(0, GRID))
+    level = draw(st.integers(-GRID, GRID))
+    spread = draw(st.integers(0, GRID))
     noise = _pattern(draw).integers(-spread, spread, leaf.shape, endpoint=True) if spread else 0
     return np.broadcast_to(round(level * (1 - spread / GRID)) + noise, leaf.shape)
 

@@ -18,9 +18,11 @@ from biconvex.trajectory.system import System, apart, evaluate, side_by_side
 from biconvex.trajectory.values import assigned, value_of
 
 # Shares of each entry's size: the integrator's tolerance, and the nudge of a finite difference.
-TOLERANCE, NUDGE = 1e-11, 1e-6
+TOLERANCE = 1e-11
+NUDGE = 1e-6
 # The integrators' own steps within one of ours, after which each gives up.
-EXPLICIT_STEPS, STIFF_STEPS = 20, 10_000
+EXPLICIT_STEPS = 20
+STIFF_STEPS = 10_000
 
 
 def errors(system: System) -> dict[str, float]:
@@ -41,7 +43,8 @@ def _global_errors(system: System, states: list[Signal]) -> Array:
     with np.errstate(all="ignore"):
         ends = _flow(system, states, path[:-1] + nudges[:, None, :], size)
         transitions = (ends[1:] - ends[0]) / (NUDGE * size)[:, None, None]
-        error, worst = np.zeros(len(size)), np.zeros(len(size))
+        error = np.zeros(len(size))
+        worst = np.zeros(len(size))
         for step, local in enumerate(ends[0] - path[1:]):
             error = error @ transitions[:, step] + local
             worst = np.maximum(worst, abs(error))
@@ -50,12 +53,15 @@ def _global_errors(system: System, states: list[Signal]) -> Array:
 
 def _flow(system: System, states: list[Signal], starts: Array, size: Array) -> Array:
     """Where each of `starts` (copies, steps, entries) is at the end of its step."""
-    grid, every = system.grid, np.arange(system.grid.steps)
-    lengths, inputs = grid.lengths()[:, None], [each for each in system.signals if each not in states]
+    grid = system.grid
+    every = np.arange(system.grid.steps)
+    lengths = grid.lengths()[:, None]
+    inputs = [each for each in system.signals if each not in states]
     blocks = [block for each in states for block in each.columns]
     solved = [value_of(block).reshape(block.shape[0], -1) for block in blocks]
     # Neighbouring steps share a row, so their starts and their other rows are filled in turn.
-    starting, ending = np.append(every, every[-1]), np.append(0, np.repeat(every, grid.rule.stride))
+    starting = np.append(every, every[-1])
+    ending = np.append(0, np.repeat(every, grid.rule.stride))
     starting = starting[np.arange(grid.rows) // grid.rule.stride]
 
     def rates(values: Array, weights: Array) -> Array:

@@ -28,7 +28,8 @@ class Grid:
         counts = list(steps) if isinstance(steps, list | tuple) or np.ndim(steps) == 1 else [steps]
         for count in counts or [steps]:
             require_integer("steps", count, 1)
-        self.rule, self.steps = rule, int(sum(counts))
+        self.rule = rule
+        self.steps = int(sum(counts))
         self.rows = self.steps * rule.stride + 1
         self.step_rows = rule.stride * np.arange(self.steps)[:, None] + np.arange(rule.stride + 1)
         edges = (rule.stride * np.cumsum([0, *counts])).tolist()

@@ -15,7 +15,8 @@ Values = dict[cp.Variable, Array]
 # A roll-out that grows to this many times the states' size is a worse start than standing still.
 RUNAWAY = 100.0
 # A start needs the shape of the motion and no more, and must cost little beside the solve.
-ACCURACY, MOST_STEPS = 1e-2, 300
+ACCURACY = 1e-2
+MOST_STEPS = 300
 
 
 def guess(system: System, known: Values) -> Values:
@@ -55,7 +56,8 @@ def _row(end: End | None, width: int) -> Array:
 
 def _line(signal: Signal, share: Array) -> Array:
     """Each entry goes from one end to the other, or stays at the only one."""
-    first, last = _row(signal.initial, signal.width), _row(signal.final, signal.width)
+    first = _row(signal.initial, signal.width)
+    last = _row(signal.final, signal.width)
     first, last = np.where(np.isnan(first), last, first), np.where(np.isnan(last), first, last)
     line = (first + np.outer(share, last - first)).reshape(signal.variable.shape)
     return np.clip(np.where(np.isnan(line), _neutral(signal.variable), line), *box(signal.variable))
@@ -92,7 +94,8 @@ def _by_integration(
     system: System, states: list[Signal], path: Array, free: Array, bounds: tuple[Array, Array], limit: float
 ) -> None:
     """An adaptive integrator takes as many steps as the motion needs, however many rows there are."""
-    time, (lower, upper) = system.grid.time(), (side[:, free] for side in bounds)
+    time = system.grid.time()
+    (lower, upper) = (side[:, free] for side in bounds)
     rolled = path[:, free]
 
     def rate(instant: float, state: Array) -> Array:
@@ -101,7 +104,8 @@ def _by_integration(
         return _bounded(_dynamics_at(system, states, row)[free], np.inf)
 
     floor = ACCURACY * np.where(rolled[0] == 0, ACCURACY, abs(rolled[0]))
-    integrator, done = LSODA(rate, 0.0, rolled[0], time[-1], rtol=ACCURACY, atol=floor), 1
+    integrator = LSODA(rate, 0.0, rolled[0], time[-1], rtol=ACCURACY, atol=floor)
+    done = 1
     for _ in range(MOST_STEPS):
         if integrator.status != "running" or integrator.step() is not None:
             break

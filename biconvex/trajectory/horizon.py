@@ -7,7 +7,7 @@ import cvxpy as cp
 
 from biconvex.base.arrays import Array
 from biconvex.base.errors import OptionError, require_integer, unknown
-from biconvex.driver.timeline import Timeline
+from biconvex.modelling.timeline import Timeline
 from biconvex.modelling.trees import quote
 from biconvex.trajectory import accuracy, plotting, sampling, shapes
 from biconvex.trajectory.grid import Grid
@@ -175,7 +175,8 @@ class Horizon:
 
         The expression has a row for each time, or for each step if it is constant over the steps.
         """
-        integrand, rows = shapes.expression(integrand, "The integrand"), self._grid.rows
+        integrand = shapes.expression(integrand, "The integrand")
+        rows = self._grid.rows
         self._system.refuse_inner_products([integrand], "an integrand")
         if integrand.ndim <= 2 and integrand.shape[:1] in ((rows,), (self.steps,)):
             self._system.integrals.append(self._grid.integral(integrand))
@@ -236,8 +237,7 @@ class Horizon:
             name = next(each for each in numbered if each not in taken)
         if not isinstance(name, str) or name in taken:
             raise OptionError(f"Each state and control needs a string of its own as a name, not {name!r}.")
-        signals.append(declare(self._grid, size, name, *options))
-        self._timeline.claim(signals[-1].variable)
+        signals.append(declare(self._grid, self._timeline, size, name, *options))
         return signals[-1].variable
 
     def _without_dynamics(self, state: Any) -> Signal:

@@ -12,7 +12,9 @@ from biconvex.trajectory.system import System
 from biconvex.trajectory.values import box, value_of
 
 PANEL = (6.4, 1.5)  # inches
-PANELS_IN_A_COLUMN, MOST_IN_A_LEGEND, POINTS_IN_A_STEP = 5, 8, 9
+PANELS_IN_A_COLUMN = 5
+MOST_IN_A_LEGEND = 8
+POINTS_IN_A_STEP = 9
 
 
 def plot(system: System) -> Any:
@@ -40,7 +42,8 @@ def plot(system: System) -> Any:
 
 
 def _panel(axes: Any, system: System, signal: Signal) -> None:
-    grid, time = system.grid, system.grid.time()
+    grid = system.grid
+    time = system.grid.time()
     times, values = _curve(system, signal)
     lines = axes.plot(times, values, label=[f"{signal.name}[{entry}]" for entry in range(signal.width)])
     for side in box(signal.variable):
@@ -64,7 +67,8 @@ def _panel(axes: Any, system: System, signal: Signal) -> None:
 
 def _curve(system: System, signal: Signal) -> tuple[Array, Array]:
     """Each step is drawn from end to end, so a control's jumps are upright. Discrete states are joined."""
-    grid, time = system.grid, system.grid.time()
+    grid = system.grid
+    time = system.grid.time()
     if signal.discrete:
         return time, value_of(signal.variable).reshape(grid.rows, -1)
     steps = np.repeat(np.arange(grid.steps), POINTS_IN_A_STEP)

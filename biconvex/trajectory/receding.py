@@ -11,7 +11,8 @@ from biconvex.trajectory.values import value_of
 
 def shifted(system: System, count: int) -> dict[cp.Variable, Array]:
     """Rows move up, and the last that has an effect is held. Uneven steps of given lengths are resampled."""
-    grid, result = system.grid, {}
+    grid = system.grid
+    result = {}
     later = np.arange(grid.rows) + min(count, grid.steps) * grid.rule.stride
     times = None
     if grid.durations.size > 1 and not grid.durations.variables():

@@ -16,12 +16,14 @@ from biconvex.trajectory.values import box, value_of
 
 # Shares of the duration: how far a time may lie beyond the ends, as a free final time is only so exact,
 # and how near to a row it counts as that row.
-OVERHANG, ROUNDING = 1e-5, 1e-12
+OVERHANG = 1e-5
+ROUNDING = 1e-12
 
 
 def sample(system: System, expression: cp.Expression, times: Any) -> Array:
     """See `Horizon.sample`."""
-    time, wanted = system.grid.time(), shapes.numbers(times, "times")
+    time = system.grid.time()
+    wanted = shapes.numbers(times, "times")
     if not isinstance(expression, cp.Expression) or expression.shape[:1] != time.shape:
         raise OptionError(f"{quote(expression)} must be an expression with a row for each of the times.")
     if (outside := ~(abs(wanted - time[-1] / 2) <= (0.5 + OVERHANG) * time[-1])).any():
@@ -32,8 +34,10 @@ def sample(system: System, expression: cp.Expression, times: Any) -> Array:
 
 def at_times(system: System, expression: cp.Expression, times: Array) -> Array:
     """(len(times), entries). Beyond the ends, their values are held."""
-    grid, time = system.grid, system.grid.time()
-    times, edges = np.clip(times, 0.0, time[-1]), time[:: grid.rule.stride]
+    grid = system.grid
+    time = system.grid.time()
+    times = np.clip(times, 0.0, time[-1])
+    edges = time[:: grid.rule.stride]
     steps = np.minimum(np.searchsorted(edges, times, "right"), grid.steps) - 1
     lengths = np.diff(edges)[steps]
     shares = np.divide(times - edges[steps], lengths, out=np.zeros(len(times)), where=lengths > 0)

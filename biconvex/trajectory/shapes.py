@@ -136,7 +136,8 @@ def guess_of(given: Any, shape: Shape, time: Callable[[], Array], name: str) -> 
 
 def columns_of(given: Any, shape: Shape, steps: int, what: str) -> list[cp.Expression]:
     """A rate as blocks of columns side by side, each with a row for each time or for each step."""
-    rows, width = shape[0], int(np.prod(shape[1:]))
+    rows = shape[0]
+    width = int(np.prod(shape[1:]))
     listed = is_symbolic(given) or (isinstance(given, list | tuple) and len(given) == width)
     if isinstance(given, cp.Expression) or not listed:
         return [_block(expression(given, what), shape, steps, what)]

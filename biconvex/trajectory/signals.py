@@ -8,6 +8,7 @@ import numpy as np
 
 from biconvex.base.arrays import Array
 from biconvex.base.errors import OptionError, require_integer
+from biconvex.modelling.timeline import TimedVariable, Timeline
 from biconvex.trajectory import shapes
 from biconvex.trajectory.grid import Grid
 from biconvex.trajectory.values import box
@@ -66,6 +67,7 @@ class Signal:
 
 def declare(
     grid: Grid,
+    timeline: Timeline,
     size: Any,
     name: str,
     initial: Any,
@@ -80,11 +82,12 @@ def declare(
     if size is not None:
         require_integer(f"The size of {name}", size, 1)
     shape = (grid.rows,) if size is None else (grid.rows, int(size))
-    variable = cp.Variable(shape, name=name, bounds=shapes.bounds_of(bounds, shape, name), nonneg=nonneg)
-    signal = Signal(variable, None if scale is None else _scale(scale, size or 1, name))
-    if signal.scale is not None:  # for the solver, which sees only the variable
-        variable._typical = np.broadcast_to(signal.scale, shape).ravel(order="F")
-    signal.initial, signal.final = _end(signal, initial, 0, "initial"), _end(signal, final, -1, "final")
+    bounds = shapes.bounds_of(bounds, shape, name)
+    scale = None if scale is None else _scale(scale, size or 1, name)
+    variable = TimedVariable(shape, timeline, scale, name=name, bounds=bounds, nonneg=nonneg)
+    signal = Signal(variable, scale)
+    signal.initial = _end(signal, initial, 0, "initial")
+    signal.final = _end(signal, final, -1, "final")
     if guess is not None:
         variable.save_value(np.clip(shapes.guess_of(guess, shape, grid.time, name), *box(variable)))
     return signal
@@ -98,7 +101,8 @@ def _scale(given: Any, width: int, name: str) -> Array:
 
 
 def _end(signal: Signal, given: Any, row: int, word: str) -> End | None:
-    what, variable = f"The {word} value of {signal.name}", signal.variable
+    what = f"The {word} value of {signal.name}"
+    variable = signal.variable
     if given is None or (fixed := shapes.fixed_entries(given, signal.width, what)) is None:
         return None
     entries, values = fixed

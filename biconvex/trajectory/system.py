@@ -10,6 +10,7 @@ from cvxpy.atoms.affine.index import index
 
 from biconvex.base.arrays import Array, dense
 from biconvex.base.errors import OptionError
+from biconvex.modelling.internals import unchecked_value
 from biconvex.modelling.trees import quote, walk
 from biconvex.trajectory.grid import Grid
 from biconvex.trajectory.rules import EULER, IMPLICIT_EULER, Rule
@@ -42,7 +43,8 @@ class System:
         """Dynamics given step by step hold a control over each step, at its first row or its last."""
         grid = self.grid
         self.refuse_inner_products(columns, f"the dynamics of {state.name}")
-        state.columns, state.discrete = columns, discrete
+        state.columns = columns
+        state.discrete = discrete
         stepwise = [block for block in columns if discrete or block.shape[0] == grid.steps]
         if not (self.controls and stepwise) or grid.rule.stride > 1:
             return
@@ -70,7 +72,8 @@ class System:
     def constraints_of(self, signal: Signal) -> list[cp.Constraint]:
         """A control's unused row is tied to its neighbour if it is the first, or has a final value."""
         if signal.equation is None and signal in self.controls:
-            control, rule = signal.variable, self.rule_of(signal)
+            control = signal.variable
+            rule = self.rule_of(signal)
             if 0 not in rule.collocated:
                 signal.equation = signal.equate("first row", control[:1], control[1:2])
             elif signal.final and rule.stride not in rule.collocated:
@@ -108,8 +111,8 @@ class System:
 
 
 def evaluate(block: cp.Expression) -> Array:
-    """A block of a rate as a matrix. `.value` would first search the tree for unset parameters."""
-    return dense(block._value_impl()).reshape(block.shape[0], -1)
+    """A block of a rate as a matrix."""
+    return dense(unchecked_value(block)).reshape(block.shape[0], -1)
 
 
 def side_by_side(values: list[Array]) -> Array:
@@ -119,7 +122,8 @@ def side_by_side(values: list[Array]) -> Array:
 
 def apart(matrix: Array, signals: list[Signal]) -> dict[cp.Variable, Array]:
     """The inverse of `side_by_side`."""
-    result, first = {}, 0
+    result = {}
+    first = 0
     for signal in signals:
         result[signal.variable] = matrix[:, first : first + signal.width].reshape(signal.variable.shape)
         first += signal.width

@@ -9,20 +9,17 @@ import numpy as np
 
 from biconvex.base.arrays import Array, dense
 from biconvex.base.errors import OptionError
+from biconvex.modelling.internals import values_kept
 from biconvex.modelling.trees import names, quote
 
 
 @contextmanager
 def assigned(values: Mapping[Any, Array]) -> Iterator[None]:
     """Give variables or parameters these values, unchecked, and afterwards the very objects that they had."""
-    before = [(leaf, leaf._value) for leaf in values]
-    try:
+    with values_kept(values):
         for leaf, value in values.items():
             leaf.save_value(value)
         yield
-    finally:
-        for leaf, value in before:
-            leaf._value = value
 
 
 def value_of(expression: cp.Expression) -> Array:

@@ -1,5 +1,6 @@
 """A whole problem after lifting: the last stage that needs no matrices."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import cvxpy as cp
 
 from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.coordinates import Coordinates
-from biconvex.compiler.factorisation import Factorisation, set_apart
+from biconvex.compiler.factorisation import Fit, set_apart
 from biconvex.compiler.lifting.lifter import Lifter
 from biconvex.compiler.lifting.ties import Ties
 from biconvex.compiler.requirements import Requirement, requirement
@@ -20,7 +21,7 @@ class Lifted:
     """The problem as the user wrote it, and in symbols.
 
     Attributes:
-        cost: the user's objective, negated if it is maximised, without the large `factorisations`.
+        cost: in symbols, the objective to minimise, without the large `factorisations`.
         requirements: the user's constraints, then the domains of the variables.
         stated: how many of the requirements are the user's constraints.
         conditions: the requirements in symbols, then one for each of `hidden.ties`.
@@ -28,20 +29,19 @@ class Lifted:
 
     model: Model
     coordinates: tuple[Coordinates, ...]
-    cost: cp.Expression
     requirements: tuple[Requirement, ...]
     stated: int
     lifter: Lifter
-    lifted_cost: cp.Expression
+    cost: cp.Expression
     conditions: tuple[Requirement, ...]
     hidden: Ties
-    factorisations: tuple[Factorisation, ...]
+    factorisations: tuple[Fit, ...]
 
 
-def lift(model: Model) -> Lifted:
-    """Lift a model that follows the rules."""
+def lift(model: Model, parameters: Iterable[cp.Parameter] = ()) -> Lifted:
+    """Lift a model that follows the rules. These `parameters` get symbols too."""
     cost = _to_minimise(model.rewritten[0])
-    factorisations: tuple[Factorisation, ...] = ()
+    factorisations: tuple[Fit, ...] = ()
     if not model.rewrites and not model.interleaved and all(block.is_whole for block in model.blocks):
         cost, factorisations = set_apart(cost, model.typed[1:], model.blocks)
     implied = {id(variable): bounds for variable, bounds in model.implied}
@@ -61,12 +61,13 @@ def lift(model: Model) -> Lifted:
     for each in conditions:
         if not (each.expression.is_affine() or _is_convex_inequality(each)):
             raise _not_joint(each.constraint)
+    for parameter in parameters:
+        lifter.lift(parameter)
     hidden = Ties(lifter)
     conditions += [requirement(tie.constraint) for tie in hidden.ties]
     return Lifted(
         model,
         coordinates,
-        _to_minimise(model.typed[0]) if model.rewrites else cost,
         (*stated, *domains),
         len(stated),
         lifter,

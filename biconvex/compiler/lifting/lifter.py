@@ -95,10 +95,7 @@ class Lifter:
         )
         if isinstance(node, cp.cumsum) and rebuilt.is_affine():
             # CVXPY gives it variables of its own, which a block could not hold.
-            parts = zip(_parts(rebuilt), _parts(node), strict=True)
-            return _assemble(
-                [self.symbol(node.shape, Link(part, original), node) for part, original in parts]
-            )
+            return _assemble([self.symbol(node.shape, Link(part, False), node) for part in _parts(rebuilt)])
         return rebuilt
 
     def _implicit(self, node: Implicit, args: list[cp.Expression]) -> Symbol:
@@ -117,11 +114,7 @@ class Lifter:
         if not (expression.is_convex() or expression.is_concave()):
             message = f"{quote(like)} is neither convex nor concave. Give its parts variables of their own."
             raise NotBiconvexError(message, like)
-        role = (
-            Alias(expression)
-            if _is_plain(expression)
-            else Link(expression, None if expression.is_affine() else like)
-        )
+        role = Alias(expression) if _is_plain(expression) else Link(expression, expression.is_affine())
         return self.symbol(expression.shape, role, like)
 
     def _factor(self, lifted: cp.Expression, original: cp.Expression) -> list[cp.Expression]:
@@ -142,7 +135,8 @@ class Lifter:
         return _replaced(part, self._links) if inside else part
 
     def _product(self, node: cp.Expression, left: cp.Expression, right: cp.Expression) -> cp.Expression:
-        indices, result = terms(node), None
+        indices = terms(node)
+        result = None
         for i, a in enumerate(self._factor(left, node.args[0])):
             for j, b in enumerate(self._factor(right, node.args[1])):
                 term: cp.Expression = self.symbol(node.shape, Product(a, b, indices, node), node)

@@ -48,11 +48,13 @@ class Link:
     """An expression that solvers see as a variable: equal to it, or above it if convex, below if concave.
 
     The inequalities lose nothing, because the rules make the problem monotone in the symbol.
-    Its value comes from the user's `original` expression, or if that is None from the equation.
+
+    Attributes:
+        is_plain: whether its equation has only symbols, and so gives its value.
     """
 
     expression: cp.Expression
-    original: cp.Expression | None
+    is_plain: bool
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,12 @@ def terms(atom: Any) -> tuple[Array, Array, Array]:
     """The indices k, i and j of each term, into the flattened output and factors."""
     output, left, right = (entry_numbers(each.shape) for each in (atom, *atom.args))
     if isinstance(atom, cp.kron):
-        left, right = np.kron(left, np.ones_like(right)), np.kron(np.ones_like(left), right)
+        ones = np.ones_like(left)
+        left = np.kron(left, np.ones_like(right))
+        right = np.kron(ones, right)
     elif isinstance(atom, cp.conv | cp.convolve):
-        left, right = left.reshape(-1, 1), right.reshape(1, -1)
+        left = left.reshape(-1, 1)
+        right = right.reshape(1, -1)
         output = left + right
     elif _is_matrix_product(atom):
         # Axes: batch..., row, the index that is summed, column.

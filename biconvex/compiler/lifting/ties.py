@@ -7,7 +7,6 @@ from enum import Enum, auto
 import cvxpy as cp
 import numpy as np
 
-from biconvex.base.arrays import Array
 from biconvex.compiler.lifting.lifter import Lifter
 from biconvex.compiler.lifting.symbols import Computed, Link, Symbol
 from biconvex.modelling.rewrites.implicit import Quotient, Root
@@ -66,7 +65,7 @@ class Ties:
 
     def _of_quotient(self, node: Quotient, symbol: Symbol, denominator: cp.Expression) -> Iterator[Tie]:
         if node.side is None:
-            side = self._lifter.symbol(node.shape, Computed(first_sign, (denominator,), tied=False), None)
+            side = self._lifter.symbol(node.shape, Computed(np.sign, (denominator,), tied=False), None)
             self._lifter.keep(side)
             self.sides.append(side)
             signed = self._lifter.lift(cp.multiply(side, denominator))
@@ -100,8 +99,3 @@ def _of_link(link: Symbol) -> Tie:
     assert isinstance(link.role, Link)
     term = link.role.expression
     return Tie(link, link == term if term.is_affine() else link >= term if term.is_convex() else link <= term)
-
-
-def first_sign(values: Array) -> Array:
-    """The sign, which `Pointwise` gives only to entries that have none yet."""
-    return np.sign(values)

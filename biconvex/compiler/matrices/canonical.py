@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, joined, ranges, row_numbers, selection, with_data
+from biconvex.base.arrays import Array, joined, ranges, row_numbers, selection
 from biconvex.base.cones import Cones, Kind
 from biconvex.compiler.coordinates import Coordinates
 from biconvex.compiler.lifting.symbols import Symbol
@@ -69,19 +69,10 @@ def canonicalise(
 
     probed = {id(probe): selection(probe.columns, len(q)) for probe in probes if isinstance(probe, Symbol)}
     spans = pairwise(starts[1 + len(requirements) : first_added + 1])
-    probed |= {key: row_span(rows, *span) for key, span in zip(compound, spans, strict=True)}
+    probed |= {key: rows[first:end] for key, (first, end) in zip(compound, spans, strict=True)}
     if not all(np.isfinite(each).all() for each in (P.data, q, A.data, *(m.data for m in probed.values()))):
         raise FloatingPointError
     return Canonical(P, q, A, cones, np.where(owner < len(requirements), owner, -1), probed)
-
-
-def row_span(matrix: sp.csr_array, first: int, end: int) -> sp.csr_array:
-    """`matrix[first:end]`, without SciPy's checks, which a model written in a loop would pay at each step."""
-    begin, stop = matrix.indptr[first], matrix.indptr[end]
-    result = with_data(matrix, matrix.data[begin:stop])
-    result.indices, result.indptr = matrix.indices[begin:stop], matrix.indptr[first : end + 1] - begin
-    result._shape = int(end - first), matrix.shape[1]
-    return result
 
 
 def _added(constraint: cp.Constraint) -> Requirement:
@@ -99,12 +90,15 @@ class _Columns:
     def __init__(
         self, symbols: Sequence[Symbol], own: Sequence[Coordinates], squares: Sequence[Squares]
     ) -> None:
-        self._own, self._squares, self._first = own, squares, int(symbols[-1].columns[-1]) + 1
+        self._own = own
+        self._squares = squares
+        self._first = int(symbols[-1].columns[-1]) + 1
         others = [*(each.variable for each in own), *squares]
         starts = np.cumsum([self._first, *(each.size for each in others)]).tolist()
         self.offsets = {symbol.id: int(symbol.columns[0]) for symbol in symbols}
         self.offsets |= {each.id: start for each, start in zip(others, starts, strict=False)}
-        self.count, self._end = starts[-1], starts[len(own)]
+        self.count = starts[-1]
+        self._end = starts[len(own)]
 
     def in_z(self, rows: sp.csr_array) -> sp.csr_array:
         rows = rows[:, : self._end] if self._squares else rows

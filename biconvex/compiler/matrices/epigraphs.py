@@ -14,13 +14,10 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.quad_form import SymbolicQuadForm
 from cvxpy.constraints import PowConeND
-from cvxpy.reductions.complex2real.complex2real import Complex2Real
-from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
-from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
-from cvxpy.reductions.subexpr_cache import StructuralKeyCache
 
 from biconvex.base.arrays import Array, entry_numbers, flat
 from biconvex.base.errors import NotBiconvexError
+from biconvex.modelling.internals import ApproxCone2Cone, Complex2Real, Dcp2Cone, StructuralKeyCache
 from biconvex.modelling.trees import with_args
 
 
@@ -31,7 +28,8 @@ class Squares(cp.Variable):
         self, shape: tuple[int, ...], x: cp.Variable, terms: tuple[Array, Array, Array, Array]
     ) -> None:
         super().__init__(shape)
-        self.x, (self.out, self.row, self.column, self.weight) = x, terms
+        self.x = x
+        (self.out, self.row, self.column, self.weight) = terms
 
 
 class Linearised(Dcp2Cone):
@@ -107,7 +105,8 @@ def _plain_squares(node: Any, args: list[Any]) -> tuple[Array, Array, Array, Arr
         entries = np.arange(node.size)
         return entries, entries, entries, np.ones(node.size)
     if isinstance(node, cp.quad_over_lin) and args[1].is_constant():
-        shape, entries = args[0].shape, np.arange(args[0].size)
+        shape = args[0].shape
+        entries = np.arange(args[0].size)
         summed = range(len(shape)) if node.axis is None else np.atleast_1d(node.axis) % len(shape)
         kept = tuple(1 if axis in summed else length for axis, length in enumerate(shape))
         out = flat(np.broadcast_to(entry_numbers(kept), shape))
@@ -126,7 +125,9 @@ def _with_squares(node: Any) -> Any:
 
 def variables_of(expressions: Sequence[cp.Expression]) -> list[cp.Variable]:
     """In the order in which they appear, with those inside `Squares`."""
-    seen, variables, pending = set(), [], list(reversed(expressions))
+    seen = set()
+    variables = []
+    pending = list(reversed(expressions))
     while pending:
         if id(node := pending.pop()) not in seen:
             seen.add(id(node))

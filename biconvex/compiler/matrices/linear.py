@@ -18,11 +18,9 @@ from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.affine.wraps import Wrap
-from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
-from cvxpy.lin_ops.lin_op import CONSTANT_ID, LinOp
-from cvxpy.lin_ops.lin_utils import reshape
 
 from biconvex.base.arrays import Array, entry_numbers, flat, joined, ranges
+from biconvex.modelling.internals import CONSTANT_ID, LinOp, get_problem_matrix, has_compiled_form, reshape
 from biconvex.modelling.slices import SELECTIONS
 from biconvex.modelling.trees import evaluate, walk
 
@@ -50,7 +48,8 @@ def matrix_of(expressions: Sequence[cp.Expression], offsets: dict[int, int], wid
         (each, Terms(np.arange(start, start + each.size), np.arange(each.size), np.ones(each.size)))
         for each, start in zip(expressions, starts, strict=False)
     ]
-    found, passes = [], _Pass()
+    found = []
+    passes = _Pass()
     with np.errstate(all="ignore"):  # the caller refuses what is not finite
         while pending:
             node, terms = pending.pop()
@@ -145,7 +144,8 @@ class _Pass:
     def _multiplied(self, node: Any, terms: Terms) -> list[tuple[Any, Terms]] | None:
         """Entry (i, j) of L @ R has the terms L[i, k] R[k, j]."""
         left, right = node.args
-        height, depth = left.shape[0] if left.ndim == 2 else 1, right.shape[0]
+        height = left.shape[0] if left.ndim == 2 else 1
+        depth = right.shape[0]
         j, i = np.divmod(terms.entry, height)
         on_left = left.is_constant()
         matrix = evaluate(left if on_left else right, self._evaluated)
@@ -158,11 +158,9 @@ class _Pass:
             if counts.sum() > MOST_TERMS:
                 return None
             stored = ranges(matrix.indptr[lines], counts)
-            term, k, values = (
-                np.repeat(np.arange(len(lines)), counts),
-                matrix.indices[stored],
-                matrix.data[stored],
-            )
+            term = np.repeat(np.arange(len(lines)), counts)
+            k = matrix.indices[stored]
+            values = matrix.data[stored]
         else:
             if len(lines) * depth > MOST_TERMS:
                 return None
@@ -175,7 +173,7 @@ class _Pass:
 def _by_cvxpy(node: Any, terms: Terms, offsets: dict[int, int], width: int) -> Terms:
     """The terms over the columns, from the node's own matrix as CVXPY's back end gives it."""
     nodes = list(walk([node]))
-    backend = "CPP" if all(each.ndim <= 2 and each._supports_cpp() for each in nodes) else "SCIPY"
+    backend = "CPP" if all(each.ndim <= 2 and has_compiled_form(each) for each in nodes) else "SCIPY"
     own = {each.id: offsets[each.id] for each in nodes if isinstance(each, cp.Variable)}
     constant = {CONSTANT_ID: 1}, {CONSTANT_ID: 0}
     # With no parameters, the tensor is the matrix, flattened by columns, with the constant last.

@@ -8,101 +8,97 @@ from itertools import count
 
 import numpy as np
 
-from biconvex.base.arrays import Array, flat
-from biconvex.base.settings import SETTINGS
+from biconvex.base.arrays import flat
 from biconvex.methods.alternation.admm import Admm
-from biconvex.methods.alternation.block_step import BlockStep, relative_change
-from biconvex.methods.completion import find_feasible
+from biconvex.methods.alternation.block_step import HEAVY_PENALTY, BlockStep, relative_change
 from biconvex.methods.proofs import prove_infeasible
-from biconvex.methods.run import SolverRun, Stop
+from biconvex.methods.run import AIM, End, Run
 from biconvex.methods.stall import Stall
-from biconvex.methods.stationarity import certify
-from biconvex.modelling.partition import JOINT
-from biconvex.results.result import Stopped
+from biconvex.program.program import Point
+from biconvex.results.status import Stopped
 from biconvex.solvers.interface import Outcome
 
-FEASIBILITY = "feasibility"  # what the history calls a block's step in the search for a feasible point
+SCHEDULE_PATIENCE = 20  # sweeps with no less violation, for blocks that are feasible only in the limit
+PHASE_ONE_PATIENCE = 60  # the same in phase one
+PHASE_ONE_MARGIN = 0.1  # the share of the feasibility tolerance that it aims at, to leave room
+CERTIFY_AGAIN = 0.1  # the share of a sweep's change at which stationarity is measured again
+STATIONARITY_GAIN = 0.5  # the share by which it must then have fallen, for the sweeps to go on
+FEASIBILITY = "feasibility"  # what the history calls phase one and its steps
 
 
-def bcd(run: SolverRun) -> None:
+def bcd(run: Run) -> End:
     """Sweep until the stopping rule holds and the closing step ends at a feasible point."""
-    space, stall = run.space, Stall(SETTINGS.suspicion)
+    space = run.space
     steps = [BlockStep(run, scope) for scope in space.blocks]
     closing = [step for step in steps if step.scope.name == space.closing]
-    watched, closed, settling = _watched(run), False, Settling(run)
+    stall = Stall(SCHEDULE_PATIENCE)
+    rule = _Rule(run)
+    closed = False
     for sweep in count():
-        run.next_iteration()
+        run.budget.spend()
         before = run.point
-        # A closing step that did not end the run has opened this sweep.
-        _sweep(run, steps[closed and closing[0] is steps[0] :], sweep)
-        previous, watched = watched, _watched(run)
-        if space.stop is None:
-            met = settling.settled(relative_change(run, before))
-        else:
-            met = float(np.sum(np.abs(watched - previous) ** 2)) <= space.stop.tolerance
-        if closed := met and bool(closing):
-            _sweep(run, closing, sweep + 1)
-        if run.feasible(run.point) and (space.plain is space.blocks or run.feasible(run.point, SETTINGS.aim)):
+        has_begun = closed and closing[0] is steps[0]  # by a closing step that did not end the run
+        if setback := _sweep(run, steps[has_begun:], sweep):
+            return setback
+        met = rule.is_met(before)
+        closed = met and bool(closing)
+        if closed and (setback := _sweep(run, closing, sweep + 1)):
+            return setback
+        if run.feasible(run.point, 1.0 if space.has_plain_blocks else AIM):
             if met:
-                return
+                break
             stall.reset()
-        # Blocks that hold or omit something are feasible only in the limit, so they get time.
-        elif space.plain is space.blocks or stall.stalled(run.point.violation):
-            _become_feasible(run)
+        elif space.has_plain_blocks or stall.stalled(run.point.violation):
+            if not _phase_one(run):
+                return run.end(Stopped.STALLED)
             closed = False
+    return run.end(Stopped.TOLERANCE)
 
 
-def _sweep(run: SolverRun, steps: list[BlockStep], sweep: int) -> None:
+def _sweep(run: Run, steps: list[BlockStep], sweep: int) -> End | None:
     """A block that cannot meet the constraints with products comes as near as it can. The others hold."""
     for step in steps:
-        solution = step.take(sweep)
+        if (solution := step.take(sweep)).solved:
+            continue
         if run.feasible(run.point) or solution.outcome is Outcome.UNBOUNDED:
-            step.require(solution)
-        elif not solution.solved:
-            BlockStep(run, step.scope, run.space.nonconvex).attempt(sweep)
+            return step.failure(solution)
+        BlockStep(run, step.scope, run.space.nonconvex).attempt(sweep)
+    return run.end(Stopped.DIVERGED) if run.far_out(run.point) else None
 
 
-def _become_feasible(run: SolverRun) -> None:
-    """Phase one: ADMM with a penalty that dwarfs the cost, and joint steps if that stalls."""
+def _phase_one(run: Run) -> bool:
+    """Whether ADMM, with a penalty that dwarfs the cost, reaches a feasible point."""
     if prove_infeasible(run):
-        raise Stop(Stopped.STALLED)
-    method, stall = Admm(run, SETTINGS.heavy_penalty, FEASIBILITY), Stall(SETTINGS.phase_one_patience)
-    try:
-        while not (run.feasible(run.point, SETTINGS.phase_one_margin) or stall.stalled(run.point.violation)):
-            method.iterate()
-    except Stop as stop:
-        if stop.reason not in (Stopped.SOLVER_FAILURE, Stopped.DIVERGED):
-            raise
-    if not run.feasible(run.point):
-        run.next_iteration()
-        run.now = nearest = run.best
-        find_feasible(run)
-        found, run.now = run.now, nearest
-        run.record(JOINT, found)
-    if not run.feasible(run.point):
-        raise Stop(Stopped.STALLED)
+        return False
+    method = Admm(run, HEAVY_PENALTY, FEASIBILITY)
+    stall = Stall(PHASE_ONE_PATIENCE)
+    with run.log.stage(FEASIBILITY):
+        while not run.feasible(run.point, PHASE_ONE_MARGIN):
+            if stall.stalled(run.point.violation) or method.iterate():
+                break
+    return run.feasible(run.point)
 
 
-class Settling:
-    """Sweeps end when they hardly move, and going on no longer brings the point nearer to stationary."""
+class _Rule:
+    """The model's stopping rule, or else that the sweeps hardly move and no longer improve stationarity."""
 
-    def __init__(self, run: SolverRun) -> None:
-        self._run, self._threshold = run, run.options.tolerance
-        self._stall = Stall(1, 1 / SETTINGS.block_growth)
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._threshold = run.options.tolerance
+        self._stall = Stall(1, STATIONARITY_GAIN)
+        self._watched = run.point
 
-    def settled(self, change: float) -> bool:
-        """After a sweep that changed the variables by this relative amount."""
+    def is_met(self, before: Point) -> bool:
+        """After a sweep from this point."""
         run = self._run
+        if (rule := run.space.stop) is not None:
+            old, new = (flat(rule.formula(point.z)[0]) for point in (self._watched, run.point))
+            self._watched = run.point
+            return float(np.sum(np.abs(new - old) ** 2)) <= rule.tolerance
+        change = relative_change(run, before)
         if change > self._threshold or not run.feasible(run.point):
             return False
-        run.move_to(certify(run, run.now))
-        self._threshold, error = change / SETTINGS.nearer, run.now.stationarity
+        run.move_to(run.certified(run.now))
+        self._threshold = CERTIFY_AGAIN * change
+        error = run.now.stationarity
         return error <= run.options.tolerance or self._stall.stalled(error) or change == 0
-
-
-def _watched(run: SolverRun) -> Array:
-    """The value of the expression in the model's stopping rule."""
-    if run.space.stop is None:
-        return np.zeros(0)
-    run.program.write(run.point.z)
-    return flat(run.space.stop.expression.value)

@@ -11,16 +11,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
-from biconvex.base.settings import SETTINGS
-from biconvex.compiler.program import Point
-from biconvex.compiler.scopes import Scope
-from biconvex.methods.local_model import LocalModel, typical_sizes
-from biconvex.methods.penalty import Penalty
-from biconvex.methods.run import Iterate, SolverRun, Stop
-from biconvex.results.result import Stopped
+from biconvex.local.model import LocalModel
+from biconvex.local.sizes import typical_sizes
+from biconvex.local.stationarity import Iterate
+from biconvex.methods.run import End, Run
+from biconvex.program.penalty import Penalty
+from biconvex.program.program import Point
+from biconvex.program.scope import Scope
 from biconvex.solvers.interface import ConeProgram, Outcome, Solution
 
-PROJECTION = "projection"  # what the history calls a step onto the constraints that have no products
+# The default proximal weight: enough to make each step unique.
+WEIGHT = 1e-3
+# Of the damping, where it proves too light. It falls by as much before each step.
+GROWTH = 2.0
+# Raises of the damping, before the block stays where it is.
+BACKTRACKS = 12
+# One wild step raises it by no more than this, and beyond the most the cost is lost in rounding.
+MOST_RAISE = 1e4
+MOST_DAMPING = 1e9
+# Smaller relative errors are the convex solver's.
+NOISE = 1e-9
+# A penalty that dwarfs the cost, and leaves the convex solver its digits.
+HEAVY_PENALTY = 1e4
+# Of a step that rounding takes out of a domain.
+SHORTFALLS = (0.0, 1e-9, 1e-7, 1e-4)
+# What the history calls a step onto the constraints that have no products.
+PROJECTION = "projection"
 
 
 @dataclass
@@ -35,11 +51,11 @@ class BlockStep:
         damping: the proximal weight that stands in for the curvature of linearised products.
     """
 
-    run: SolverRun
+    run: Run
     scope: Scope
     elastic: Array | None = None
     name: str | None = None
-    weight: float = SETTINGS.block_weight
+    weight: float = WEIGHT
     tolerant: bool = False
     damping: float = 0.0
 
@@ -52,15 +68,15 @@ class BlockStep:
 
     def attempt(self, sweep: int, penalty: Penalty | None = None) -> Solution:
         """Take the step if it has a solution."""
-        run, scope = self.run, self.scope
-        local = run.step_solver(scope, self.elastic).at(run.point)
-        regularised, linearised = local.step_solver.regularised, local.step_solver.subproblem.is_bilinear
-        own = self.weight * local.metric if scope.proximal is None else scope.proximal.at(sweep)
+        local = self.run.step_solver(self.scope, self.elastic).at(self.run.point)
+        regularised = local.step_solver.regularised
+        linearised = local.step_solver.subproblem.is_bilinear
+        own = self.weight * local.metric if self.scope.proximal is None else self.scope.proximal.at(sweep)
         if penalty is None and self.elastic is not None:  # come as near to the constraints as possible
             rho = max(local.cost_scale, largest(own * regularised * local.scale**2)) / local.cone_sizes**2
-            penalty = Penalty(run.program, 0 * rho, SETTINGS.heavy_penalty * rho)
-        self.damping /= SETTINGS.block_growth
-        for _ in range(SETTINGS.block_backtracks):
+            penalty = Penalty(self.run.program, 0 * rho, HEAVY_PENALTY * rho)
+        self.damping /= GROWTH
+        for _ in range(BACKTRACKS):
             convex = local.convex((own + self.damping * local.metric) * regularised, penalty)
             if not (solution := self._solve(local, convex)).solved:
                 return solution
@@ -68,8 +84,8 @@ class BlockStep:
             if not (linearised and self._damped(local, convex, solution.step, trial, penalty)):
                 break
         else:
-            trial = run.point
-        run.record(self.name or scope.name, Iterate(trial))
+            trial = self.run.point
+        self.run.record(self.name or self.scope.name, Iterate(trial))
         return solution
 
     def _damped(
@@ -79,22 +95,20 @@ class BlockStep:
         model = local.point.model_cost + float(d @ (convex.q + convex.P @ d / 2))
         error = (trial.cost if penalty is None else penalty.merit(trial, self.elastic)) - model
         lost = penalty is None and self.run.feasible(local.point) and not self.run.feasible(trial)
-        if error <= SETTINGS.block_noise * max(abs(model), local.cost_scale) and not lost:
+        if error <= NOISE * max(abs(model), local.cost_scale) and not lost:
             return False
         missing = 2 * error / float(d**2 @ (local.metric * local.step_solver.regularised) or 1.0)
-        raised = self.damping + max(min(missing, SETTINGS.heavy_penalty), self.damping, SETTINGS.block_weight)
-        self.damping = min(SETTINGS.block_growth * raised, SETTINGS.most_penalty)
+        raised = self.damping + max(min(missing, MOST_RAISE), self.damping, WEIGHT)
+        self.damping = min(GROWTH * raised, MOST_DAMPING)
         return True
 
-    def require(self, solution: Solution) -> None:
-        """End the run unless the step was solved."""
-        if not solution.solved:
-            reason = Stopped.DIVERGED if solution.outcome is Outcome.UNBOUNDED else Stopped.SOLVER_FAILURE
-            raise Stop(reason, f"In block {self.scope.name!r}, {solution.detail}.")
+    def failure(self, solution: Solution) -> End:
+        return self.run.failure(solution, f"block {self.scope.name!r}")
 
     def _solve(self, local: LocalModel, convex: ConeProgram) -> Solution:
         """A violation within the tolerance can be more than this block is able to mend, and may then stay."""
-        run, cones = self.run, convex.cones
+        run = self.run
+        cones = convex.cones
         if not self.tolerant:
             solution = run.solve(local.step_solver, convex)
             if solution.solved or solution.outcome is Outcome.UNBOUNDED or not run.feasible(local.point):
@@ -107,20 +121,21 @@ class BlockStep:
         return run.solve(local.step_solver, replace(convex, b=convex.b + cones.spread(excess) * cones.inward))
 
 
-def sweep_order(run: SolverRun, turn: int = 0) -> tuple[Scope, ...]:
+def sweep_order(run: Run, turn: int = 0) -> tuple[Scope, ...]:
     """The plain blocks from number `turn` on; or from one whose step uses the values that the user set."""
-    blocks, unset = run.space.plain, run.start.unset
+    blocks = run.space.plain
+    unset = run.start.unset
     first = turn if unset is None else int(np.argmax([each.free[unset].sum() for each in blocks]))
     return blocks[first % len(blocks) :] + blocks[: first % len(blocks)]
 
 
-def meets_convex_constraints(run: SolverRun) -> bool:
+def meets_convex_constraints(run: Run) -> bool:
     """Whether only constraints with products are violated."""
     missed = run.program.cones.violation(run.point.excess) > run.options.feasibility_tolerance
     return not (missed & run.space.relaxation.cones).any()
 
 
-def _project(run: SolverRun) -> bool:
+def _project(run: Run) -> bool:
     """Move to the nearest point of the constraints that have no products. False if that is no move."""
     if meets_convex_constraints(run):
         return False
@@ -134,14 +149,14 @@ def _project(run: SolverRun) -> bool:
 
 def _reached(local: LocalModel, solution: Solution) -> Point:
     """Where the step leads, stopping just short if rounding would carry it out of an atom's domain."""
-    for shortfall in SETTINGS.shortfalls:
+    for shortfall in SHORTFALLS:
         point = local.step_solver.subproblem.moved(local.point, solution.step, 1 - shortfall)
         if point.cost < np.inf or local.point.cost == np.inf:
             break
     return point
 
 
-def relative_change(run: SolverRun, before: Point) -> float:
+def relative_change(run: Run, before: Point) -> float:
     """The largest change of a variable since `before`, over its typical size."""
     change = (run.point.z - before.z) / typical_sizes(run.program, run.point.z)
     return largest(change[run.program.decisions])

@@ -1,50 +1,42 @@
-"""The rule by which `auto` chooses between sweeps and joint steps."""
+"""The sweeps with which `auto` opens, for as long as they pay."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from biconvex.base.arrays import joined
-from biconvex.base.settings import SETTINGS
-from biconvex.methods.alternation.admm import admm
 from biconvex.methods.alternation.block_step import BlockStep, sweep_order
-from biconvex.methods.run import SolverRun
+from biconvex.methods.run import End, Run
+from biconvex.results.status import Stopped
+
+GAIN = 1e-2  # the share of the cost that a sweep must gain
+FEWEST = 4  # the sweeps that one joint step is worth, on the smallest problems
+VARIABLES_PER_SWEEP = 10  # and one more for so many variables
+MOST = 100  # up to this many
 
 
-def opening_sweeps(run: SolverRun) -> bool:
-    """Sweep for as long as that pays. True if the sweeps finished the run, so that no joint step is due."""
-    if run.program.factorisations:
-        z = run.point.z.copy()
-        collapsed = joined([each.collapsed(z) for each in run.program.factorisations])
-        z[collapsed] = np.random.default_rng(run.start.seed).random(len(collapsed))
-        run.move_to(replace(run.now, point=run.program.point(z)))
-        admm(run)
-        return True
-    if _worth_alternating(run):
-        alternate(run, run.start.number // 2)
-    return False
+def opening_sweeps(run: Run) -> End:
+    """Each second start begins with another block. A block whose problem has no solution is passed over."""
+    if not _may_pay(run):
+        return run.end(Stopped.STALLED)
+    steps = [BlockStep(run, scope) for scope in sweep_order(run, run.start.number // 2)]
+    worth = FEWEST + len(run.program.decisions) // VARIABLES_PER_SWEEP
+    for sweep in range(min(worth, MOST, run.budget.left // 2)):
+        run.budget.spend()
+        before = run.point
+        for step in steps:
+            step.attempt(sweep)
+        if run.far_out(run.point):
+            return run.end(Stopped.DIVERGED)
+        pays = before.cost - run.point.cost > GAIN * abs(run.point.cost)
+        if not run.feasible(run.point) or (run.feasible(before) and not pays):
+            break
+    return run.end(Stopped.STALLED)
 
 
-def _worth_alternating(run: SolverRun) -> bool:
+def _may_pay(run: Run) -> bool:
     """Where constraints couple the blocks, a block step from an infeasible point can throw a good start away.
 
     Every other drawn start skips alternation too, since the two reach different local optima.
     """
-    space, start = run.space, run.start
-    if len(space.plain) < 2 or space.plain is not space.blocks or start.multipliers is not None:
+    space = run.space
+    is_cold = not run.budget.used and run.start.multipliers is None
+    if not (is_cold and space.has_plain_blocks and len(space.plain) > 1):
         return False
-    return (start.number % 2 == 0 if start.drawn else run.feasible(run.point)) or not space.coupling.any()
-
-
-def alternate(run: SolverRun, turn: int) -> None:
-    """Each `turn` begins with another block. A block whose problem has no solution is passed over."""
-    steps = [BlockStep(run, scope) for scope in sweep_order(run, turn)]
-    most = SETTINGS.fewest_sweeps + len(run.program.decisions) // SETTINGS.variables_per_sweep
-    for sweep in range(min(most, SETTINGS.most_sweeps, run.options.iterations // 2)):
-        run.next_iteration()
-        before = run.point
-        for step in steps:
-            step.attempt(sweep)
-        pays = before.cost - run.point.cost > SETTINGS.sweep_gain * abs(run.point.cost)
-        if not run.feasible(run.point) or (run.feasible(before) and not pays):
-            return
+    is_safe = run.start.number % 2 == 0 if run.start.drawn else run.feasible(run.point)
+    return is_safe or not space.coupling.any()

@@ -9,51 +9,79 @@ under it.
 import numpy as np
 
 from biconvex.base.arrays import Array, largest
-from biconvex.base.settings import SETTINGS
-from biconvex.methods.local_model import LocalModel
+from biconvex.local.model import LocalModel
+from biconvex.methods.alternation.block_step import NOISE
 from biconvex.methods.stall import Stall
+
+# The factor by which a weight changes, as in the paper.
+GROWTH = 2.0
+# Beyond this weight the cost is lost in rounding.
+MOST = 1e9
+# The share of the first weight that an inactive row keeps.
+FLOOR = 1e-4
+# Of the dual residual, as nonconvex rows need a heavy penalty.
+DUAL_DISCOUNT = 20.0
+# The ratio of the residuals that is let be.
+IMBALANCE = 3.0
+# The share of the worst residual from which a row is to blame.
+BLAME = 0.1
+# The least sweeps between changes, and their least share of all so far, so that the weights settle.
+REVIEW = 5
+REVIEW_SHARE = 0.1
+# Reviews with no progress, before the floor rises.
+CIRCLING = 4
+# The share of the cost's curvature that counts as its scale, where it has no slope.
+CURVING = 1e-2
+# How fast the multipliers may raise the scale of the cost, in one review.
+CREEP = 3.0
+# A row that is missed by this share of its size has no reliable size yet.
+FAR_OFF = 0.5
 
 
 class Weights:
     """`rho` is weight × cost scale / `sizes`² for each cone, so that no unit of a row or the cost matters."""
 
     def __init__(self, local: LocalModel, y: Array, weight: float) -> None:
-        self._lightest, self._cost_scale = weight * SETTINGS.penalty_floor, np.inf
-        self._weights, self._floors = np.full(len(y), weight), np.full(len(y), self._lightest)
-        self._residuals, self._stall = np.zeros((2, len(y))), Stall(SETTINGS.circling)
-        self._sweeps, self._review = 0, SETTINGS.review
+        self._lightest = weight * FLOOR
+        self._cost_scale = np.inf
+        self._weights = np.full(len(y), weight)
+        self._floors = np.full(len(y), self._lightest)
+        self._residuals = np.zeros((2, len(y)))
+        self._stall = Stall(CIRCLING)
+        self._sweeps = 0
+        self._review = REVIEW
         self.rescale(local, y)
 
     def rescale(self, local: LocalModel, y: Array) -> None:
         """Take the sizes of the rows and of the cost at a new point. Large multipliers count as cost."""
         self.sizes = local.cone_sizes
-        curving = SETTINGS.curving * largest(local.step_solver.curvature * local.scale**2)
-        priced = min(largest(y * self.sizes), SETTINGS.creep * self._cost_scale)
+        curving = CURVING * largest(local.step_solver.curvature * local.scale**2)
+        priced = min(largest(y * self.sizes), CREEP * self._cost_scale)
         self._cost_scale = max(local.cost_scale, priced, curving)
         self.rho = self._weights * self._cost_scale / self.sizes**2
 
     def due(self, missed: Array, moved: Array) -> bool:
         """Note by how much a sweep missed each cone and a block moved it. True if it is time to `rescale`."""
-        residuals = np.abs([missed, self._weights * moved / SETTINGS.dual_discount]) / self.sizes
+        residuals = np.abs([missed, self._weights * moved / DUAL_DISCOUNT]) / self.sizes
         self._residuals = np.maximum(self._residuals, residuals)
         self._sweeps += 1
         if self._sweeps < self._review:
-            return self._sweeps < SETTINGS.review or largest(residuals[0]) > SETTINGS.far_off
-        self._review += max(SETTINGS.review, int(SETTINGS.review_share * self._sweeps))
+            return self._sweeps < REVIEW or largest(residuals[0]) > FAR_OFF
+        self._review += max(REVIEW, int(REVIEW_SHARE * self._sweeps))
         self._balance()
         return True
 
     def _balance(self) -> None:
         """Raise a weight where the primal residual has been the larger, and lower it where the dual has."""
-        (primal, dual), growth = self._residuals, SETTINGS.block_growth
-        circles = self._stall.stalled(largest(primal)) and self._stall.idle % SETTINGS.circling == 0
-        if circles and largest(primal) > SETTINGS.block_noise:
-            blamed = primal > SETTINGS.blame * largest(primal)
-            self._floors[blamed] = growth * self._weights[blamed]
+        primal, dual = self._residuals
+        circles = self._stall.stalled(largest(primal)) and self._stall.idle % CIRCLING == 0
+        if circles and largest(primal) > NOISE:
+            blamed = primal > BLAME * largest(primal)
+            self._floors[blamed] = GROWTH * self._weights[blamed]
         elif not self._stall.idle:
-            self._floors = np.maximum(self._floors / growth, self._lightest)
-        matters = primal > SETTINGS.blame**2 * largest(self._residuals)
-        self._weights[matters & (primal > SETTINGS.imbalance * dual)] *= growth
-        self._weights[dual > SETTINGS.imbalance * primal] /= growth
-        self._weights = self._weights.clip(self._floors, SETTINGS.most_penalty)
+            self._floors = np.maximum(self._floors / GROWTH, self._lightest)
+        matters = primal > BLAME**2 * largest(self._residuals)
+        self._weights[matters & (primal > IMBALANCE * dual)] *= GROWTH
+        self._weights[dual > IMBALANCE * primal] /= GROWTH
+        self._weights = self._weights.clip(self._floors, MOST)
         self._residuals[:] = 0.0

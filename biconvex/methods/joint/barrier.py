@@ -1,162 +1,165 @@
 """Primal-dual interior-point steps, which keep away from the bounds until the cost has chosen among them.
 
-    minimise f(z) − μ log s + Σ e² / 2σ   subject to   r(z) + shift + e = s
+    minimise f(z) − μ log s + Σ e² / 2σ   subject to   r(z) + e = s
 
-The scheme is that of Wächter and Biegler, Math. Program. 106 (2006). The elastic variables e are the penalty
-of Forsgren and Gill, SIAM J. Optim. 8 (1998); they and the shift vanish with μ. The slack reset is from Byrd,
-Hribar and Nocedal, SIAM J. Optim. 9 (1999). In restoration there is no f, and the stated rows stay elastic.
+The scheme and the constants marked W&B are from Wächter and Biegler, Math. Program. 106 (2006). The elastic
+variables e are the penalty of Forsgren and Gill, SIAM J. Optim. 8 (1998); they vanish with μ.
+The slack reset is from Byrd, Hribar and Nocedal, SIAM J. Optim. 9 (1999).
 """
 
-import copy
 import math
 
 import numpy as np
 
-from biconvex.base.arrays import Array, largest, magnitudes, transposed
-from biconvex.base.settings import SETTINGS, Relaxation
-from biconvex.compiler.program import Point
+from biconvex.base.arrays import Array, largest, magnitudes
+from biconvex.local.stationarity import Iterate, measured
+from biconvex.methods.joint import regularisation
 from biconvex.methods.joint.funnel import Progress
 from biconvex.methods.joint.line_search import Direction, Steps, Trial
-from biconvex.methods.joint.regularisation import Regularisation
-from biconvex.methods.run import Iterate, SolverRun
-from biconvex.methods.stationarity import measure
-from biconvex.modelling.partition import JOINT
+from biconvex.methods.run import AIM, Run
+from biconvex.program.program import Point
+from biconvex.program.scope import JOINT
 from biconvex.solvers.interior import Interior
 from biconvex.solvers.newton_system import NewtonSystem
 
+FIRST_MU = 0.1  # W&B
+MU_SHRINK = 0.2  # W&B
+MU_POWER = 1.5  # W&B
+LAST_MU = 1e-18  # below the rounding of the cost
+ACCURACY = 10.0  # W&B: the error, over μ, at which μ falls
+INDEFINITE_ACCURACY = 1.0  # the same where the model curves down, and the point may be a saddle
+DAMPING = 0.03  # a slack that nothing else holds stops at its size over this
+SLACK_PUSH = 1e-2  # W&B: the least first slack
+BOUNDARY_FRACTION = 0.99, 1 - 1e-6  # W&B: 1 − μ, within these limits
+MULTIPLIER_SPREAD = 1e10  # W&B: how far a multiplier may be from μ / slack
+MULTIPLIER_SHARE = 1e-3  # of multipliers that dwarf the cost, which the regularisation follows
+ELASTICITY = 1e-3  # σ over μ: enough to bound the multipliers, and little enough to keep thin feasible sets
+
 
 class BarrierSteps(Steps):
-    """`slacks` is (2, rows): s, and e. `sizes` and `unit` are the scales of the rows and of the cost."""
+    """`slacks` is (2, rows): s, and e. `sizes` and `unit` are the scales of the rows and of the cost.
 
-    patience, least_width = SETTINGS.barrier_patience, SETTINGS.barrier_funnel
-    restoring = False
+    The nonconvex equalities have an e. If the path is `elastic`, for rows that depend on each other, all do.
+    """
 
-    def __init__(self, run: SolverRun, relaxation: Relaxation) -> None:
-        self.run, self.solver, cones = run, run.step_solver(run.space.everything), run.program.cones
-        self.interior, self.regularisation, self._shift = (
-            Interior(cones),
-            Regularisation(SETTINGS.flat_weight),
-            relaxation.shift * cones.spread(run.program.judged),
-        )
+    patience = 120  # at one value of μ; packing problems need about 100
+    least_width = 10.0  # summed over the rows
+
+    def __init__(self, run: Run, elastic: bool = False) -> None:
+        cones = run.program.cones
+        sub = run.joint.subproblem
+        self.run = run
+        self.solver = run.joint
+        self.interior = Interior(cones)
         nonconvex = cones.spread(run.space.nonconvex) & (np.arange(cones.bounds[-1]) < cones.equalities)
-        self._stated = cones.spread(run.program.relaxable)
-        self._elasticity = np.where(nonconvex, relaxation.nonconvex, relaxation.other * self._stated)
-        sub = self.solver.subproblem
+        self._elasticity = ELASTICITY * (cones.spread(run.program.relaxable) if elastic else nonconvex)
         self._cost_curvature = magnitudes(sub.hessian(sub.adjoints(np.zeros(len(sub.rows)))))
         self.solver.backend.kkt.wipe()
-        self.local, self.mu, self.unit = (
-            self.solver.at(run.program.lifted_point(run.point.z.copy())),
-            0.0,
-            math.inf,
-        )
+        self.mu = 0.0
+        self.unit = math.inf
+        self.resume(1.0)
+
+    def alike(self, run: Run) -> "BarrierSteps":
+        return BarrierSteps(run)
+
+    def resume(self, violation: float) -> None:
+        """With a μ that is large enough for the violation, slacks that are clear of zero, and central y."""
+        point = self.run.program.lifted.point(self.run.point.z.copy())
+        self.regularisation = regularisation.Regularisation(regularisation.FLAT)
+        self.local = self.solver.at(point)
         self._rescale()
-        self._centre(SETTINGS.first_barrier * self.unit)
+        self.mu = max(self.mu, FIRST_MU * self.unit * min(1.0, violation))
+        margins = min(SLACK_PUSH, self.mu / self.unit) * self.interior.cones.most(self.sizes)
+        s = self.interior.pushed(point.rows, margins)
+        self._move(point, np.array([s, 0 * s]), self.mu * self.interior.inverse(s))
 
     def _rescale(self) -> None:
         """A variable that drifts along a flat direction must not inflate the unit."""
-        local, most = self.local, max(self.unit, abs(self.local.point.cost))
+        local = self.local
+        most = max(self.unit, abs(local.point.cost))
         self.sizes = self.interior.cones.spread(self.solver.subproblem.row_sizes(local.point, local.scale))
         curving = largest(local.scale * (self._cost_curvature @ local.scale)) / 2
-        self.unit = min(max(local.cost_scale, curving, self.mu / SETTINGS.first_barrier), most)
+        self.unit = min(max(local.cost_scale, curving, self.mu / FIRST_MU), most)
 
-    def _centre(self, mu: float) -> None:
-        """Begin here, with slacks that are clear of the boundary and multipliers on the central path."""
-        margins = min(SETTINGS.slack_push, mu / self.unit) * self.interior.cones.most(self.sizes)
-        self.mu, s = mu, self.interior.pushed(self.local.point.rows, margins)
-        self._move(self.local.point, np.array([s, 0 * s]), mu * self.interior.inverse(s))
-
-    def _move(self, point: Point, slacks: Array, y: Array, solved: bool = False) -> None:
+    def _move(self, point: Point, slacks: Array, y: Array) -> None:
         """Linearise here, and lower μ for as long as its problem counts as solved."""
-        self.local, self.slacks, self.y = self.solver.at(point), slacks, y
-        self._gradient, self._inverse = (
-            self.local.gradient * (not self.restoring),
-            self.interior.inverse(slacks[0]),
-        )
-        is_convex = self.regularisation.weight <= SETTINGS.first_weight
-        accuracy = SETTINGS.barrier_accuracy if is_convex else SETTINGS.indefinite_accuracy
-        while (
-            self._residuals() <= accuracy * self.mu or solved
-        ) and self.mu > SETTINGS.last_barrier * self.unit:
-            solved = False
-            self.mu *= min(SETTINGS.barrier_shrink, (self.mu / self.unit) ** (SETTINGS.barrier_power - 1))
-            if not self.restoring:
-                self._rescale()
-        self.progress, self.problem, self.error = self._progress(point, slacks), self.mu, self.mu
+        self.local = self.solver.at(point)
+        self.slacks = slacks
+        self.y = y
+        self._inverse = self.interior.inverse(slacks[0])
+        accuracy = ACCURACY if self.regularisation.weight <= regularisation.FIRST else INDEFINITE_ACCURACY
+        while self._residuals() <= accuracy * self.mu and self.mu > LAST_MU * self.unit:
+            self.mu *= min(MU_SHRINK, (self.mu / self.unit) ** (MU_POWER - 1))
+            self._rescale()
+        self.progress = self._progress(point, slacks)
+        self.problem = self.error = self.mu
 
     def _residuals(self) -> float:
         """Set up the optimality conditions for this μ, and return their error in units of cost."""
-        local, s, y, centre, share = (
-            self.local,
-            self.slacks[0],
-            self.y,
-            self.interior.centre,
-            self.mu / self.unit,
-        )
-        self._sigma, self._shifts = (
-            self._elasticity * share * self.sizes**2 / self.unit,
-            self._shift * share * centre * self.sizes,
-        )
-        damping = SETTINGS.barrier_damping
-        if self.restoring:
-            self._sigma, damping = self._stated * self.sizes**2, SETTINGS.restoration_damping
-        self._rho = np.divide(1.0, self._sigma, out=np.zeros(len(y)), where=self._sigma > 0)
-        self._damping = damping * self.mu * centre / self.sizes
-        self._primal = local.point.rows + self._shifts + self._sigma * y - s
-        self._dual = self._gradient - transposed(local.jacobian) @ (y - self._damping)
-        missed = self._primal * np.maximum(self.unit / self.sizes, np.abs(y))
-        gaps = self.interior.cones.total(s * y - self.mu * centre)
+        local = self.local
+        s = self.slacks[0]
+        self._sigma = self._elasticity * (self.mu / self.unit) * self.sizes**2 / self.unit
+        self._rho = np.divide(1.0, self._sigma, out=np.zeros(len(s)), where=self._sigma > 0)
+        self._damping = DAMPING * self.mu * self.interior.centre / self.sizes
+        self._primal = local.point.rows + self._sigma * self.y - s
+        self._dual = local.gradient - local.transposed @ (self.y - self._damping)
+        missed = self._primal * np.maximum(self.unit / self.sizes, np.abs(self.y))
+        gaps = self.interior.cones.total(s * self.y) - self.mu * self.interior.degrees
         return max(largest(self._dual * local.scale), largest(missed), largest(gaps))
 
     def _progress(self, point: Point, slacks: Array) -> Progress:
         s, e = slacks
-        cost = float(e @ (self._rho * e)) / 2 + (
-            0.0 if self.restoring and point.cost < math.inf else point.cost
-        )
-        objective = cost - self.mu * self.interior.logarithm(s) + float(self._damping @ s)
-        return Progress(
-            float(np.abs((point.rows + self._shifts + e - s) / self.sizes).sum()), objective / self.unit
-        )
+        penalties = float(e @ (self._rho * e)) / 2 + float(self._damping @ s)
+        objective = point.cost + penalties - self.mu * self.interior.logarithm(s)
+        infeasibility = np.abs((point.rows + e - s) / self.sizes).sum()
+        return Progress(float(infeasibility), objective / self.unit)
 
     def direction(self) -> Direction | None:
-        sub, local, y = self.solver.subproblem, self.local, self.y
-        H = sub.constraint_hessian(y) if self.restoring else sub.hessian(sub.adjoints(y))
-        unit = self.unit if self.restoring else max(self.unit, local.cost_scale)
-        unit = max(unit, SETTINGS.multiplier_share * largest(y * self.sizes))
-        self._N = self.interior.scaling(self.slacks[0], y)
+        sub = self.solver.subproblem
+        local = self.local
+        self._N = self.interior.scaling(self.slacks[0], self.y)
         if not math.isfinite(largest(self._N.entries)):
             return None
-        self._centring, N = self._N @ (self.mu * self._inverse - y), self._N.shifted(self._sigma)
-        with self.run.solving():
-            metrics = unit / local.scale**2, self.sizes**2 / unit
+        self._centring = self._N @ (self.mu * self._inverse - self.y)
+        H = sub.hessian(sub.adjoints(self.y))
+        unit = max(self.unit, local.cost_scale, MULTIPLIER_SHARE * largest(self.y * self.sizes))
+        metrics = unit / local.scale**2, self.sizes**2 / unit
+        with self.run.log.solving():
+            N = self._N.shifted(self._sigma)
             self._system = NewtonSystem(self.solver.backend.kkt, H, local.jacobian, N, *metrics)
-            for weight in self.regularisation.weights():
-                self.run.check_time()
-                if self._system.factorise(weight):
-                    break
-        return self._solved(self._primal)
+            is_convex = any(map(self._factorise, self.regularisation.weights()))
+        return self._solved(self._primal) if is_convex else None
+
+    def _factorise(self, weight: float) -> bool:
+        self.run.budget.check_time()
+        return self._system.factorise(weight)
 
     def _solved(self, primal: Array) -> Direction | None:
-        with self.run.solving():
+        with self.run.log.solving():
             d, moved, dy = self._system.solve(self._dual, primal - self._centring)
         if not math.isfinite(largest(d) + largest(dy)):
             return None
-        (s, e), curved = self.slacks, self.interior.cones.scalars
-        ds, de = self._centring - self._N @ dy, self._sigma * (self.y + dy) - e
-        ds[curved:] = (moved + primal + self._sigma * dy)[
-            curved:
-        ]  # there N is too ill-conditioned to multiply by
-        slope = self._gradient @ d + (self._damping - self.mu * self._inverse) @ ds + (self._rho * e) @ de
+        s, e = self.slacks
+        de = self._sigma * (self.y + dy) - e
+        ds = self._centring - self._N @ dy
+        curved = slice(self.interior.cones.scalars, None)  # there N is too ill-conditioned to multiply by
+        ds[curved] = (moved + primal + self._sigma * dy)[curved]
+        slope = (
+            self.local.gradient @ d + (self._damping - self.mu * self._inverse) @ ds + (self._rho * e) @ de
+        )
         return Direction(d, np.array([ds, de]), dy, -float(slope) / self.unit, self._longest(s, ds))
 
     def _longest(self, inside: Array, change: Array) -> float:
-        least, most = SETTINGS.boundary_fraction
+        least, most = BOUNDARY_FRACTION
         return self.interior.longest_step(inside, change, min(max(1 - self.mu / self.unit, least), most))
 
     def trial(self, direction: Direction, length: float) -> Trial:
-        z, scalar = self.local.point.z.copy(), self.interior.inequalities
+        z = self.local.point.z.copy()
         z[self.solver.subproblem.columns] += length * direction.step
-        point, slacks = self.run.program.lifted_point(z), self.slacks + length * direction.slacks
-        slacks[0, scalar] = np.maximum(slacks[0], point.rows + self._shifts + slacks[1])[scalar]
+        point = self.run.program.lifted.point(z)
+        slacks = self.slacks + length * direction.slacks
+        scalar = self.interior.inequalities
+        slacks[0, scalar] = np.maximum(slacks[0], point.rows + slacks[1])[scalar]
         return Trial(direction, length, point, slacks, self._progress(point, slacks))
 
     def corrected(self, trial: Trial) -> Direction | None:
@@ -164,55 +167,27 @@ class BarrierSteps(Steps):
         return self._solved(self._primal + secant - self.local.jacobian @ trial.direction.step)
 
     def accept(self, trial: Trial) -> None:
-        run, direction, scalar = self.run, trial.direction, self.interior.inequalities
-        self.regularisation.review(trial.length / direction.longest)
-        lengths = np.full(len(self.y), self._longest(self.y, direction.multipliers))
+        self.regularisation.review(trial.length / trial.direction.longest)
+        self._move(trial.point, trial.slacks, self._multipliers(trial))
+        self.run.record(JOINT, self._iterate(self.run.program.from_lifted(trial.point)))
+
+    def _multipliers(self, trial: Trial) -> Array:
+        """Those of the cones take a step of their own length, and stay near the central path."""
+        dy = trial.direction.multipliers
+        scalar = self.interior.inequalities
+        as_primal = self.interior.cones.dual_as_primal
+        lengths = np.full(len(dy), self._longest(as_primal(self.y), as_primal(dy)))
         lengths[: scalar.start] = trial.length
-        y, central = self.y + lengths * direction.multipliers, self.mu / trial.slacks[0, scalar]
-        y[scalar] = y[scalar].clip(central / SETTINGS.multiplier_spread, central * SETTINGS.multiplier_spread)
-        gain = (
-            direction.predicted if self.restoring else (trial.point.cost - self.local.point.cost) / self.unit
-        )
-        change = max(abs(gain) / trial.length, self.progress.infeasibility)
-        self._move(trial.point, trial.slacks, y, change <= SETTINGS.tiny_step * self.mu / self.unit)
-        point, tolerance = run.program.point(trial.point.z.copy()), run.options.tolerance
-        near = not self.restoring and self.mu <= tolerance * max(abs(point.cost), self.unit)
-        error = (
-            measure(self.solver.at(point), y, tolerance)
-            if near and run.feasible(point, SETTINGS.aim)
-            else math.inf
-        )
-        run.record(
-            JOINT, Iterate(point, y if near else None, error, self.regularisation.weight <= SETTINGS.saddle)
-        )
-        least = (
-            self.mu * max(self.interior.degree, 1.0)
-            <= SETTINGS.distinct * self.progress.objective * self.unit
-        )
-        self.finished = least if self.restoring else run.converged(run.now)
+        y = self.y + lengths * dy
+        central = self.mu / trial.slacks[0, scalar]
+        y[scalar] = y[scalar].clip(central / MULTIPLIER_SPREAD, central * MULTIPLIER_SPREAD)
+        return y
 
-    def restoration(self) -> "BarrierSteps":
-        """Each elastic row begins at the s and e that are best for it."""
-        steps, rows, s = copy.copy(self), self.local.point.rows, self.slacks[0].copy()
-        steps._rescale()
-        steps.restoring, steps.regularisation, steps._shift = True, Regularisation(), 0 * self._shift
-        steps.unit = max(largest((rows + self._shifts - s) / steps.sizes), SETTINGS.noise)
-        steps.mu, scalar = SETTINGS.first_barrier * min(steps.unit, steps.unit**2), self.interior.inequalities
-        centred = (rows + np.sqrt(rows**2 + 4 * steps.mu * steps.sizes**2)) / 2
-        s[scalar] = np.where(self._stated & (centred > 0), centred, s)[scalar]
-        steps._move(
-            self.local.point, np.array([s, (s - rows) * self._stated]), steps.mu * self.interior.inverse(s)
-        )
-        return steps
-
-    def infeasibility_of(self, restoration: Steps) -> float:
-        assert isinstance(restoration, BarrierSteps)
-        return float(np.abs((restoration.local.point.rows - restoration.slacks[0]) / self.sizes).sum())
-
-    def resume(self, restoration: Steps) -> None:
-        """With a μ that is large enough for the infeasibility that jammed the steps."""
-        assert isinstance(restoration, BarrierSteps)
-        self.regularisation, self.local = Regularisation(SETTINGS.flat_weight), restoration.local
-        mu = max(self.mu, SETTINGS.first_barrier * self.unit * min(1.0, restoration.unit))
-        self._rescale()
-        self._centre(mu)
+    def _iterate(self, point: Point) -> Iterate:
+        """The multipliers are the problem's own only once μ is small."""
+        tolerance = self.run.options.tolerance
+        if self.mu > tolerance * max(abs(point.cost), self.unit):
+            return Iterate(point)
+        if not self.run.feasible(point, AIM):
+            return Iterate(point, self.y)
+        return measured(self.solver.at(point), self.y, tolerance)

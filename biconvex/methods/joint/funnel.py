@@ -6,7 +6,18 @@ algorithm" (2024).
 
 from dataclasses import dataclass
 
-from biconvex.base.settings import SETTINGS
+# The first width over the first infeasibility. Less shortens good steps.
+SLACK = 10.0
+# A step that promises no lower cost must end this far inside the funnel,
+MARGIN = 0.99
+# which then narrows by this share of the way to that step's infeasibility.
+SHRINK = 0.5
+# A promise above this × infeasibility² must be kept,
+SWITCHING = 1e-4
+# and this share of it counts as keeping it.
+ARMIJO = 1e-4
+# Smaller changes of the cost or the infeasibility are rounding.
+NOISE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -19,22 +30,22 @@ class Progress:
 
 class Funnel:
     def __init__(self, start: Progress, least: float) -> None:
-        self.width = max(least, SETTINGS.funnel_slack * start.infeasibility)
+        self.width = max(least, SLACK * start.infeasibility)
 
     def accepts(self, here: Progress, trial: Progress, predicted: float) -> bool:
         """A step that promises to lower the objective must do so. Any other narrows the funnel."""
         if not (trial.infeasibility <= self.width and trial.objective < float("inf")):
             return False
         if here.objective == float("inf"):  # outside an atom's domain there is nothing to lose
-            self.width = SETTINGS.funnel_slack * max(trial.infeasibility, 1.0)
+            self.width = SLACK * max(trial.infeasibility, 1.0)
             return True
-        if predicted >= SETTINGS.switching * here.infeasibility**2 or here.infeasibility <= SETTINGS.noise:
-            noise = SETTINGS.noise * max(1.0, abs(here.objective))
-            return here.objective - trial.objective >= SETTINGS.armijo * predicted - noise
-        if trial.infeasibility > SETTINGS.funnel_margin * self.width:
+        if predicted >= SWITCHING * here.infeasibility**2 or here.infeasibility <= NOISE:
+            noise = NOISE * max(1.0, abs(here.objective))
+            return here.objective - trial.objective >= ARMIJO * predicted - noise
+        if trial.infeasibility > MARGIN * self.width:
             return False
         self.narrow(trial.infeasibility)
         return True
 
     def narrow(self, infeasibility: float) -> None:
-        self.width += SETTINGS.funnel_shrink * min(infeasibility - self.width, 0.0)
+        self.width += SHRINK * min(infeasibility - self.width, 0.0)

@@ -7,10 +7,15 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from biconvex.base.arrays import Array
-from biconvex.base.settings import SETTINGS
-from biconvex.compiler.program import Point
 from biconvex.methods.joint.funnel import Funnel, Progress
 from biconvex.methods.joint.regularisation import Regularisation
+from biconvex.methods.run import End, Run
+from biconvex.program.program import Point
+
+# Halvings of a step, before it is solved again with more weight.
+BACKTRACKS = 10
+# A point that allows no longer step is jammed at the boundary.
+SHORTEST = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +52,19 @@ class Steps(ABC):
     Attributes:
         error: falls to zero as the steps converge. They have stalled after `patience` steps without.
         problem: changes when the objective does, after which progress is not comparable.
-        finished: whether these steps have solved their problem.
     """
 
+    run: Run
     progress: Progress
     error: float
     regularisation: Regularisation
     patience: int
     least_width: float
-    finished: bool = False
     problem: float = 0.0
 
     @abstractmethod
-    def direction(self) -> Direction | None:
-        """None if the linearised constraints contradict each other."""
+    def direction(self) -> Direction | End | None:
+        """None if the linearised constraints contradict each other, and an end if the solver fails."""
 
     @abstractmethod
     def trial(self, direction: Direction, length: float) -> Trial: ...
@@ -73,31 +77,32 @@ class Steps(ABC):
     def accept(self, trial: Trial) -> None: ...
 
     @abstractmethod
-    def restoration(self) -> "Steps":
-        """Steps of the same kind that minimise the squared violation, from here."""
+    def alike(self, run: Run) -> "Steps":
+        """Steps of the same kind on another program."""
 
     @abstractmethod
-    def infeasibility_of(self, restoration: "Steps") -> float: ...
-
-    @abstractmethod
-    def resume(self, restoration: "Steps") -> None: ...
+    def resume(self, violation: float) -> None:
+        """Go on from where restoration has left the run, after this relative violation jammed the steps."""
 
 
-def line_search(steps: Steps, funnel: Funnel) -> Trial | None:
+def line_search(steps: Steps, funnel: Funnel) -> Trial | End | None:
     """The first trial that the funnel accepts. A direction that has none is damped, until that is futile."""
-    while (direction := steps.direction()) and direction.longest >= SETTINGS.shortest_step:
+    while isinstance(direction := steps.direction(), Direction):
+        if direction.longest < SHORTEST:
+            return None
         if trial := _backtrack(steps, funnel, direction):
             return trial
         if steps.regularisation.weight >= 1:
-            break
+            return None
         steps.regularisation.reject()
-    return None
+    return direction
 
 
 def _backtrack(steps: Steps, funnel: Funnel, direction: Direction) -> Trial | None:
-    for count in range(SETTINGS.backtracks + 1):
+    for count in range(BACKTRACKS + 1):
         length = direction.longest / 2**count
-        trial, predicted = steps.trial(direction, length), length * direction.predicted
+        trial = steps.trial(direction, length)
+        predicted = length * direction.predicted
         if funnel.accepts(steps.progress, trial.progress, predicted):
             return trial
         if not count and trial.progress.infeasibility > 0 and (second := steps.corrected(trial)):

@@ -1,54 +1,73 @@
-"""The main loop, which both kinds of joint step share."""
+"""The one loop of joint steps, whatever their kind and whatever the program."""
 
-from collections.abc import Callable
+import math
 
-from biconvex.base.settings import SETTINGS
-from biconvex.methods.joint.funnel import Funnel
-from biconvex.methods.joint.line_search import Steps, line_search
-from biconvex.methods.joint.sqp import SqpSteps
+from biconvex.base.arrays import largest
+from biconvex.methods.joint.funnel import NOISE, Funnel
+from biconvex.methods.joint.line_search import Steps, Trial, line_search
 from biconvex.methods.proofs import prove_infeasible
-from biconvex.methods.run import SolverRun, Stop
+from biconvex.methods.run import DerivedRun, End, Run
 from biconvex.methods.stall import Stall
-from biconvex.results.result import Stopped
+from biconvex.program.kinks import small_norms
+from biconvex.results.status import Stopped
+
+# The share of the violation at which restoration hands back.
+RESTORED = 0.3
+# Steps without progress, after which a cause is looked for.
+SUSPICION = 10
 
 
-def minimise(run: SolverRun, steps: Steps, restored: Callable[[], bool] | None = None) -> None:
-    """The loop of both phases: of optimisation, and of restoration until it has `restored` enough."""
-    funnel, stall = Funnel(steps.progress, steps.least_width), Stall(steps.patience)
-    while not (restored() if restored else steps.finished):
-        run.next_iteration()
+def minimise(steps: Steps, restores: bool = True) -> End:
+    """Step until the run is done. Where no step is acceptable, restore feasibility if that is allowed."""
+    run = steps.run
+    funnel = Funnel(steps.progress, steps.least_width)
+    stall = Stall(steps.patience)
+    while True:
+        run.budget.check()
         problem = steps.problem
-        if trial := line_search(steps, funnel):
-            steps.accept(trial)
-        elif restored or steps.progress.infeasibility <= SETTINGS.noise or prove_infeasible(run):
-            raise Stop(Stopped.STALLED)
-        else:
-            _restore(run, steps)
+        found = line_search(steps, funnel)
+        if isinstance(found, End):
+            return found
+        if isinstance(found, Trial):
+            run.budget.spend()
+            steps.accept(found)
+        elif restores and _restore(steps):
             funnel.narrow(steps.progress.infeasibility)
+        else:
+            return run.end(Stopped.STALLED)
+        if run.is_done():
+            return run.end(Stopped.TOLERANCE)
+        if run.far_out(run.point):
+            return run.end(Stopped.DIVERGED)
+        if stall.stalled(steps.error) or (stall.idle >= SUSPICION and _is_stuck(run)):
+            return run.end(Stopped.STALLED)
         if steps.problem != problem:
             funnel = Funnel(steps.progress, steps.least_width)
-        if restored and steps.finished and not restored():  # the violation is locally least
-            raise Stop(Stopped.STALLED)
-        if stall.stalled(steps.error) and not steps.finished:
-            raise Stop(Stopped.STALLED)
 
 
-def _restore(run: SolverRun, steps: Steps) -> None:
-    """Feasibility restoration, which ignores the cost (Fletcher and Leyffer, Math. Program. 91, 2002)."""
-    restoration = steps.restoration()
-    target = SETTINGS.restored * max(steps.progress.infeasibility, steps.infeasibility_of(restoration))
-    minimise(run, restoration, lambda: steps.infeasibility_of(restoration) <= target)
-    steps.resume(restoration)
+def _is_stuck(run: Run) -> bool:
+    """Whether the last step was lost in rounding, or a norm is near its kink."""
+    is_near_kink = run is run.root and len(small_norms(run.program, run.point.z)) > 0
+    return is_near_kink or run.log.steps[-1].step == 0
 
 
-def newton_steps(run: SolverRun) -> bool:
-    """SQP steps, for as long as they need no restoration. True if they finished."""
-    steps = SqpSteps(run)
-    funnel, stall = Funnel(steps.progress, steps.least_width), Stall(steps.patience)
-    while not steps.finished and not stall.stalled(steps.error):
-        run.check_iterations()
-        if not (trial := line_search(steps, funnel)):
-            break
-        run.next_iteration()
-        steps.accept(trial)
-    return steps.finished
+def _restore(steps: Steps) -> bool:
+    """Feasibility restoration, which ignores the cost (Fletcher and Leyffer, Math. Program. 91, 2002).
+
+    Returns whether the violation has fallen by enough for the steps to go on.
+    """
+    run = steps.run
+    if steps.progress.infeasibility <= NOISE or prove_infeasible(run):
+        return False
+    sizes = run.joint.subproblem.row_sizes(run.point, run.joint.at(run.point).scale)
+    relative = run.program.cones.violation(run.point.excess) * run.program.relaxable / sizes
+    violation = max(largest(relative), NOISE)
+    if not violation < math.inf:
+        return False
+    target = RESTORED**2 * max(float(relative @ relative) / violation**2, 1.0) / 2
+    inner = DerivedRun(run, run.space.least_violation(violation * sizes), lambda point: point.cost <= target)
+    if not inner.is_done():
+        with run.log.stage("restoration"):
+            minimise(steps.alike(inner), restores=False)
+    steps.resume(violation)
+    return inner.point.cost <= target

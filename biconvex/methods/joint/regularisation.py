@@ -5,9 +5,17 @@ This is the inertia correction of Wächter and Biegler, Math. Program. 106 (2006
 
 from collections.abc import Iterator
 
-from biconvex.base.settings import SETTINGS
-from biconvex.methods.run import Stop
-from biconvex.results.result import Stopped
+# The first weight that is tried, and the factors by which it rises and falls, are the paper's.
+FIRST = 1e-4
+GROWTH = 8.0
+DECAY = 3.0
+# The weight on a flat cost, along which a step would have no end.
+FLAT = 1e-2
+# The least makes every convex step unique. Beyond the most, the cost is lost in rounding.
+LEAST = 1e-10
+MOST = 1e14
+# A step that is cut to a smaller share shows that the weight was too low.
+SHORT_STEP = 0.5
 
 
 class Regularisation:
@@ -19,29 +27,23 @@ class Regularisation:
 
     def weights(self) -> Iterator[float]:
         """Ever larger weights to try. The last one that is drawn counts as used."""
-        self.weight = min(self.least, SETTINGS.most_weight)
-        if self.weight < SETTINGS.most_weight:
-            yield self.weight
-        resumed = max(self._last / SETTINGS.weight_decay, SETTINGS.least_weight)
-        self.weight = max(
-            resumed if self._last else SETTINGS.first_weight, SETTINGS.weight_growth * self.least
-        )
-        while self.weight < SETTINGS.most_weight:
+        self.weight = min(self.least, MOST)
+        yield self.weight
+        resumed = max(self._last / DECAY, LEAST) if self._last else FIRST
+        self.weight = max(resumed, GROWTH * self.least)
+        while self.weight < MOST:
             self._last = self.weight
             yield self.weight
-            self.weight *= SETTINGS.weight_growth
-        raise Stop(Stopped.STALLED)
+            self.weight *= GROWTH
 
     def reject(self) -> None:
         """No share of the step was acceptable."""
-        self.least = max(self.weight * SETTINGS.weight_growth**2, SETTINGS.flat_weight)
+        self.least = max(self.weight * GROWTH**2, FLAT)
 
     def review(self, share: float, lacking: float = 0.0) -> None:
         """After this `share` of a step was taken, along which the model was `lacking` curvature."""
-        if share < SETTINGS.short_step:
-            self.least = max(self.weight, SETTINGS.first_weight) * min(
-                SETTINGS.short_step / share, SETTINGS.weight_growth
-            )
+        if share < SHORT_STEP:
+            self.least = max(self.weight, FIRST) * min(SHORT_STEP / share, GROWTH)
         else:
-            self.least = max(self.least / SETTINGS.weight_growth, lacking)
-            self.least *= self.least >= SETTINGS.least_weight
+            self.least = max(self.least / GROWTH, lacking)
+            self.least *= self.least >= LEAST

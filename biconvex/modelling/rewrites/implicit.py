@@ -5,9 +5,9 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.atom import Atom
 
 from biconvex.base.arrays import Array, dense
+from biconvex.modelling.internals import OwnAtom
 from biconvex.modelling.rewrites.signs import declared_sign
 
 
@@ -20,7 +20,7 @@ def whole_power(base: cp.Expression, exponent: int) -> cp.Expression:
     return cp.multiply(square, base) if exponent % 2 else square
 
 
-class Implicit(Atom):
+class Implicit(OwnAtom):
     """A function y of its arguments, which all have its shape, that is the root of `residual`.
 
     The equation is multilinear, so the DCP rules may treat y like a product: as affine, and monotone
@@ -50,9 +50,6 @@ class Implicit(Atom):
     def is_atom_concave(self) -> bool:
         return True
 
-    def _grad(self, values: list[Any]) -> None:
-        raise NotImplementedError("Only the compiled program is differentiated.")
-
 
 class Quotient(Implicit):
     """y = n / d, by y d = n.
@@ -63,7 +60,8 @@ class Quotient(Implicit):
     """
 
     def __init__(self, n: Any, d: Any, side: Array | None, imposed: bool = False) -> None:
-        self.side, self.imposed = side, imposed
+        self.side = side
+        self.imposed = imposed
         super().__init__(n, d)
 
     def get_data(self) -> list[Any]:
@@ -91,7 +89,7 @@ class Quotient(Implicit):
         sign = self._denominator_sign()
         return sign < 0 if idx == 0 else sign != 0 and not self.imposed and self.args[0].is_nonneg()
 
-    def _domain(self) -> list[cp.Constraint]:
+    def own_domain(self) -> list[cp.Constraint]:
         return [self.args[1] >= 0] if self.imposed else []
 
 
@@ -104,7 +102,9 @@ class Root(Implicit):
     """
 
     def __init__(self, s: Any, degree: int, imposed: bool = False, of_squares: bool = False) -> None:
-        self.degree, self.imposed, self.of_squares = degree, imposed, of_squares
+        self.degree = degree
+        self.imposed = imposed
+        self.of_squares = of_squares
         super().__init__(s)
 
     def get_data(self) -> list[Any]:
@@ -126,7 +126,7 @@ class Root(Implicit):
     def is_decr(self, idx: int) -> bool:
         return False
 
-    def _domain(self) -> list[cp.Constraint]:
+    def own_domain(self) -> list[cp.Constraint]:
         return [self.args[0] >= 0] if self.imposed else []
 
 

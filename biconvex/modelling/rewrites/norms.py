@@ -26,7 +26,8 @@ def squared_magnitude(term: cp.Expression) -> cp.Expression:
 def p_norm(node: Pnorm, intervals: Intervals) -> cp.Expression:
     """‖x‖ = y with y² = Σ x² and y ≥ 0, and likewise for other even p. Any other p goes by its powers."""
     if node.original_p % 2 or node.original_p < 2:
-        p, entries = float(node.original_p), node.args[0]
+        p = float(node.original_p)
+        entries = node.args[0]
         return cp.power(
             cp.sum(cp.power(cp.abs(entries) if p > 1 else entries, p), keepdims=node.keepdims), 1 / p
         )

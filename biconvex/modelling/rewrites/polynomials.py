@@ -8,6 +8,7 @@ from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.prod import Prod
 
 from biconvex.base.arrays import entry_numbers, selection
+from biconvex.modelling.internals import weighted_entries
 from biconvex.modelling.intervals import Intervals
 from biconvex.modelling.rewrites.implicit import Quotient
 from biconvex.modelling.rewrites.norms import squared_magnitude
@@ -53,16 +54,18 @@ def running_product(node: cp.cumprod) -> cp.Expression:
     places = entry_numbers(terms.shape)
     places = places.ravel() if node.axis is None else np.moveaxis(places, node.axis, 0)
     picked = selection(places.ravel(order="F"), terms.size)
-    rows, reach = cp.reshape(picked @ cp.vec(terms, order="F"), (len(places), -1), order="F"), 1
+    rows = cp.reshape(picked @ cp.vec(terms, order="F"), (len(places), -1), order="F")
+    reach = 1
     while reach < rows.shape[0]:
-        rows, reach = cp.vstack([rows[:reach], cp.multiply(rows[reach:], rows[:-reach])]), 2 * reach
+        rows = cp.vstack([rows[:reach], cp.multiply(rows[reach:], rows[:-reach])])
+        reach = 2 * reach
     entries = cp.vec(rows, order="F")
     return cp.reshape(entries if node.axis is None else picked.T @ entries, node.shape, order="F")
 
 
 def geometric_mean(node: cp.GeoMean, intervals: Intervals) -> cp.Expression | None:
     """The product of the entries' powers, for the mean of a whole vector."""
-    if node.axis is not None or not node._keep.all():
+    if node.axis is not None or not weighted_entries(node).all():
         return None
     terms = cp.vec(node.args[0], order="F")
     if len(set(node.w)) == 1:

@@ -8,6 +8,7 @@ import numpy as np
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 
+from biconvex.modelling.internals import own_domain
 from biconvex.modelling.intervals import Intervals
 from biconvex.modelling.rewrites.implicit import Quotient, Root, whole_power
 from biconvex.modelling.rewrites.norms import as_norm, squared_magnitude
@@ -18,7 +19,8 @@ LARGEST_DENOMINATOR = 1000
 
 def power(node: Power, intervals: Intervals) -> cp.Expression | None:
     """x^(p / q) = y^p with y^q = x. As in CVXPY, a negative or fractional power needs x ≥ 0."""
-    base, exponent = node.args[0], _exponent(node)
+    base = node.args[0]
+    exponent = _exponent(node)
     if exponent is None:
         return None
     if exponent == Fraction(1, 2) and (norm := as_norm(base)) is not None:
@@ -29,7 +31,8 @@ def power(node: Power, intervals: Intervals) -> cp.Expression | None:
         return whole_power(base, int(exponent))
     imposed = intervals.sign(base) <= 0
     if exponent.denominator > 1:
-        base, imposed = Root(base, exponent.denominator, imposed), False
+        base = Root(base, exponent.denominator, imposed)
+        imposed = False
     if exponent < 0:
         base = Quotient(np.ones(node.shape), base, np.ones(node.shape), imposed)
     return whole_power(base, abs(exponent.numerator))
@@ -38,7 +41,7 @@ def power(node: Power, intervals: Intervals) -> cp.Expression | None:
 def loses_negative_bases(node: Any) -> bool:
     """Whether `node` is a whole power, such as x³, that CVXPY defines only for x ≥ 0."""
     exponent = _exponent(node) if isinstance(node, Power) and not node.is_constant() else None
-    return exponent is not None and exponent.denominator == 1 and exponent > 2 and bool(node._domain())
+    return exponent is not None and exponent.denominator == 1 and exponent > 2 and bool(own_domain(node))
 
 
 def _exponent(node: Power) -> Fraction | None:

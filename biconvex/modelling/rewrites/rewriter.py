@@ -8,10 +8,9 @@ from typing import Any
 import cvxpy as cp
 from cvxpy.atoms.affine.binary_operators import BinaryOperator, DivExpression
 from cvxpy.atoms.elementwise.power import Power
-from cvxpy.lin_ops.lin_utils import get_id
-from cvxpy.reductions.subexpr_cache import StructuralKeyCache, UncacheableError, expr_key
 
 from biconvex.modelling.curvature import AFFINE, Curvature, Curvatures, wanted_of
+from biconvex.modelling.internals import StructuralKeyCache, UncacheableError, expr_key, get_id
 from biconvex.modelling.intervals import Intervals
 from biconvex.modelling.rewrites import norms, polynomials, powers, ratios
 from biconvex.modelling.rewrites.implicit import Quotient, Root, whole_power
@@ -65,7 +64,11 @@ class Misfit(Exception):
     def __init__(
         self, term: Any, found: Curvature, wanted: Curvature, factor: Any = None, sign: int = 0
     ) -> None:
-        self.term, self.found, self.wanted, self.factor, self.sign = term, found, wanted, factor, sign
+        self.term = term
+        self.found = found
+        self.wanted = wanted
+        self.factor = factor
+        self.sign = sign
         self.statement: Any = None
 
 
@@ -80,7 +83,9 @@ class Rewriter:
     def __init__(
         self, nodes: Sequence[Any], intervals: Intervals, rules: Rules, curvatures: Curvatures
     ) -> None:
-        self.intervals, self._rules, self._curvature = intervals, rules, curvatures
+        self.intervals = intervals
+        self._rules = rules
+        self._curvature = curvatures
         self._expands = rules is RULES and any(
             isinstance(node, cp.cumprod) or powers.loses_negative_bases(node) for node in nodes
         )
@@ -122,7 +127,8 @@ class Rewriter:
             elif isinstance(new, cp.cumprod):
                 new = polynomials.running_product(new)
                 self._note(node, DESCRIPTIONS[cp.multiply])
-            self._expanded[id(node)], self._typed[id(new)] = new, node
+            self._expanded[id(node)] = new
+            self._typed[id(new)] = node
         return self._expanded[id(node)]
 
     def _fit(self, node: Any, wanted: Curvature) -> cp.Expression:
@@ -161,7 +167,8 @@ class Rewriter:
 
         A polynomial factor needs none, and as products it takes joint steps fewer iterations than as a cone.
         """
-        args, signed = list(node.args), node
+        args = list(node.args)
+        signed = node
         curved = [index for index, arg in enumerate(args) if AFFINE not in self._curvature(arg)]
         unsigned = [index for index in curved if _passed_on(node, index, wanted) is AFFINE]
         if self._rules is RULES and isinstance(node, BinaryOperator | Quotient):
@@ -193,7 +200,8 @@ class Rewriter:
     def _for_want_of_a_sign(self, signed: Any, node: Any, index: int, wanted: Curvature) -> Misfit | None:
         unsigned = wanted is not AFFINE and _passed_on(signed, index, wanted) is AFFINE
         if unsigned and (isinstance(node, BinaryOperator) or (isinstance(node, Quotient) and index == 0)):
-            factor, found = node.args[1 - index], self._curvature(node.args[index])
+            factor = node.args[1 - index]
+            found = self._curvature(node.args[index])
             low, high = self.intervals(factor)
             sign = 1 if found is wanted else -1 if found is wanted.opposite else 0
             if sign and ((high if sign > 0 else -low) >= 0).all():
@@ -203,7 +211,9 @@ class Rewriter:
         return None
 
     def _new_atoms(self, replacement: cp.Expression, node: Any) -> set[type]:
-        seen, pending, kinds = {id(arg) for arg in node.args}, [replacement], set()
+        seen = {id(arg) for arg in node.args}
+        pending = [replacement]
+        kinds = set()
         while pending:
             if id(term := pending.pop()) not in seen and id(term) not in self._typed:
                 seen.add(id(term))

@@ -10,8 +10,18 @@ import numpy as np
 from biconvex.base.arrays import flat
 from biconvex.base.cones import Cones, Kind, side_of, unpack
 from biconvex.base.errors import OptionError
-from biconvex.base.settings import SETTINGS
-from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution, guarded
+from biconvex.solvers.interface import (
+    FIRST_ORDER_TOLERANCE,
+    Backend,
+    ConeProgram,
+    Outcome,
+    Request,
+    Solution,
+    guarded,
+)
+
+# HiGHS can cycle for ever.
+HIGHS_ITERATIONS = 100_000
 
 OUTCOMES = {
     cp.OPTIMAL: Outcome.SOLVED,
@@ -20,15 +30,16 @@ OUTCOMES = {
     cp.UNBOUNDED: Outcome.UNBOUNDED,
 }
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "SCS": {"eps_abs": SETTINGS.first_order_tolerance, "eps_rel": SETTINGS.first_order_tolerance},
-    "HIGHS": {"qp_iteration_limit": SETTINGS.highs_iterations},
+    "SCS": {"eps_abs": FIRST_ORDER_TOLERANCE, "eps_rel": FIRST_ORDER_TOLERANCE},
+    "HIGHS": {"qp_iteration_limit": HIGHS_ITERATIONS},
 }
 TIME_LIMITS = {"SCS": "time_limit_secs", "HIGHS": "time_limit", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
 class Generic(Backend):
     def __init__(self, template: ConeProgram, settings: Mapping[str, Any], name: str) -> None:
-        self.name, self._settings = name, {**DEFAULTS.get(name, {}), **settings}
+        self.name = name
+        self._settings = {**DEFAULTS.get(name, {}), **settings}
         self._unproven = bool(settings)  # until a solve has taken the user's settings
         try:
             _posed(template)[0].get_problem_data(name)
@@ -55,10 +66,8 @@ class Generic(Backend):
                 raise
             raise OptionError(f"{self.name} refuses the settings {self._settings}: {error}") from error
         self._unproven = False
-        outcome, detail = (
-            OUTCOMES.get(result.status, Outcome.FAILED),
-            f"{self.name} ended with {result.status}",
-        )
+        outcome = OUTCOMES.get(result.status, Outcome.FAILED)
+        detail = f"{self.name} ended with {result.status}"
         if outcome is not Outcome.SOLVED:
             return Solution(outcome, detail=detail)
         dual = result.dual_vars.get(problem.constraints[0].id) if len(convex.b) else None
@@ -70,7 +79,8 @@ class Generic(Backend):
 
 def _posed(convex: ConeProgram) -> tuple[cp.Problem, cp.Variable]:
     """With the rows as a variable, one equality carries the multipliers of every cone."""
-    step, rows = cp.Variable(len(convex.q)), cp.Variable(len(convex.b))
+    step = cp.Variable(len(convex.q))
+    rows = cp.Variable(len(convex.b))
     cost = (
         cp.quad_form(step, convex.P / (2 * convex.cost_scale), assume_PSD=True)
         + convex.q / convex.cost_scale @ step
@@ -89,7 +99,8 @@ def _memberships(rows: cp.Variable, cones: Cones) -> Iterator[cp.Constraint]:
         if group.kind is Kind.SOC:
             yield cp.SOC(each[:, 0], each[:, 1:], axis=1)
         elif group.kind is Kind.PSD:
-            side, unpacking = side_of(group.dim), unpack(np.eye(group.dim)).reshape(group.dim, -1)
+            side = side_of(group.dim)
+            unpacking = unpack(np.eye(group.dim)).reshape(group.dim, -1)
             yield from (
                 cp.reshape(each[i] @ unpacking, (side, side), order="C") >> 0 for i in range(each.shape[0])
             )

@@ -8,14 +8,30 @@ import osqp
 
 from biconvex.base.arrays import largest
 from biconvex.base.errors import OptionError
-from biconvex.base.settings import SETTINGS
-from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution, guarded
+from biconvex.solvers.interface import (
+    FIRST_ORDER_TOLERANCE,
+    LARGEST_BOUND,
+    Backend,
+    ByColumns,
+    ConeProgram,
+    Outcome,
+    Request,
+    Solution,
+    guarded,
+)
+
+# Its own 4,000 are too few for our tolerance.
+ITERATIONS = 20_000
+# By default it goes by the clock, and equal runs differ.
+RHO_INTERVAL = 50
+# At its limit it is often this close, which is still a useful step.
+NEARLY = 1e-3
 
 DEFAULTS = {
-    "eps_abs": SETTINGS.first_order_tolerance,
-    "eps_rel": SETTINGS.first_order_tolerance,
-    "max_iter": SETTINGS.osqp_iterations,
-    "adaptive_rho_interval": SETTINGS.osqp_rho_interval,
+    "eps_abs": FIRST_ORDER_TOLERANCE,
+    "eps_rel": FIRST_ORDER_TOLERANCE,
+    "max_iter": ITERATIONS,
+    "adaptive_rho_interval": RHO_INTERVAL,
     "verbose": False,
 }
 OUTCOMES = {
@@ -31,7 +47,8 @@ class Osqp(Backend):
 
     def __init__(self, template: ConeProgram, settings: Mapping[str, Any]) -> None:
         self._settings = {**DEFAULTS, **settings}
-        self._P, self._A = ByColumns(template.P, upper=True), ByColumns(template.A)
+        self._P = ByColumns(template.P, upper=True)
+        self._A = ByColumns(template.A)
         self._solver: osqp.OSQP | None = None
         try:
             self._set_up(template)
@@ -43,13 +60,14 @@ class Osqp(Backend):
 
     def _set_up(self, convex: ConeProgram) -> osqp.OSQP:
         solver = osqp.OSQP()
-        P, A = self._P.of(convex.P.data).copy(), self._A.of(convex.A.data).copy()
+        P = self._P.of(convex.P.data).copy()
+        A = self._A.of(convex.A.data).copy()
         solver.setup(P, convex.q, A, **_bounds(convex), **self._settings)
         return solver
 
     def solve(self, convex: ConeProgram, request: Request) -> Solution:
         bounds = _bounds(convex)
-        if largest(bounds["l"].clip(min=0)) + largest(bounds["u"].clip(max=0)) > SETTINGS.largest_bound:
+        if largest(bounds["l"].clip(min=0)) + largest(bounds["u"].clip(max=0)) > LARGEST_BOUND:
             return Solution(Outcome.FAILED, detail="its numbers are too large for OSQP")
         return guarded(self.name, lambda: self._solve(convex, request))
 
@@ -71,10 +89,7 @@ class Osqp(Backend):
         if info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             raise KeyboardInterrupt
         outcome = OUTCOMES.get(info.status_val, Outcome.FAILED)
-        if (
-            info.status_val == osqp.SolverStatus.OSQP_MAX_ITER_REACHED
-            and info.prim_res < SETTINGS.osqp_nearly
-        ):
+        if info.status_val == osqp.SolverStatus.OSQP_MAX_ITER_REACHED and info.prim_res < NEARLY:
             outcome = Outcome.SOLVED
         multipliers = convex.cones.as_multipliers(-result.y)
         return Solution(outcome, result.x.copy(), multipliers, f"OSQP ended with '{info.status}'")

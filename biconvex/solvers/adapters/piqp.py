@@ -8,15 +8,30 @@ from typing import Any
 import numpy as np
 import piqp
 
-from biconvex.base.errors import unknown
-from biconvex.base.settings import SETTINGS
-from biconvex.solvers.interface import Backend, ByColumns, ConeProgram, Outcome, Request, Solution, guarded
+from biconvex.base.errors import OptionError, unknown
+from biconvex.solvers.interface import (
+    LARGEST_BOUND,
+    Backend,
+    ByColumns,
+    ConeProgram,
+    Outcome,
+    Request,
+    Solution,
+    guarded,
+)
 
-_ABSOLUTE, _RELATIVE = SETTINGS.piqp_tolerance
+# These leave room below the default tolerances of a whole solve.
+TOLERANCE = 1e-10
+RELATIVE_TOLERANCE = 1e-11
+# It needs 10 to 30, or else never ends.
+ITERATIONS = 100
+# Residuals that are good enough when the last digits will not come.
+NEARLY = 1e-7
+
 DEFAULTS = {
-    **dict.fromkeys(("eps_abs", "eps_duality_gap_abs", "eps_duality_gap_rel"), _ABSOLUTE),
-    "eps_rel": _RELATIVE,
-    "max_iter": SETTINGS.piqp_iterations,
+    **dict.fromkeys(("eps_abs", "eps_duality_gap_abs", "eps_duality_gap_rel"), TOLERANCE),
+    "eps_rel": RELATIVE_TOLERANCE,
+    "max_iter": ITERATIONS,
 }
 OUTCOMES = {
     piqp.PIQP_SOLVED: Outcome.SOLVED,
@@ -29,7 +44,8 @@ class Piqp(Backend):
     name = "PIQP"
 
     def __init__(self, template: ConeProgram, settings: Mapping[str, Any]) -> None:
-        self._solver, self._split = piqp.SparseSolver(), template.cones.equalities
+        self._solver = piqp.SparseSolver()
+        self._split = template.cones.equalities
         for key, value in {**DEFAULTS, **settings}.items():
             if not hasattr(self._solver.settings, key):
                 raise unknown("PIQP setting", key, (k for k in dir(self._solver.settings) if k[0] != "_"))
@@ -37,9 +53,16 @@ class Piqp(Backend):
         self._P = ByColumns(template.P, upper=True)
         self._A = ByColumns(template.A, slice(self._split))
         self._G = ByColumns(template.A, slice(self._split, None))
-        self._template, self._used = template, True
-        self._most_iterations, self._iteration_seconds = self._solver.settings.max_iter, 0.0
+        self._template = template
+        self._used = True
+        self._most_iterations = self._solver.settings.max_iter
+        self._iteration_seconds = 0.0
         self.reset()
+        # PIQP checks its settings only as it solves.
+        if settings and self._iterate(min(self._most_iterations, 1)) == piqp.PIQP_INVALID_SETTINGS:
+            raise OptionError(f"PIQP refuses the settings {dict(settings)}: a value is out of its range.")
+        self._used = bool(settings)
+        self._iteration_seconds = 0.0
 
     def reset(self) -> None:
         if self._used:  # an update undoes the last scaling, which leaves its rounding behind
@@ -53,7 +76,7 @@ class Piqp(Backend):
             "A": self._A.of(convex.A.data),
             "b": -convex.b[: self._split],
             "G": self._G.of(convex.A.data),
-            "h_l": -np.minimum(convex.b[self._split :], SETTINGS.largest_bound),
+            "h_l": -np.minimum(convex.b[self._split :], LARGEST_BOUND),
             "h_u": np.full(len(convex.b) - self._split, np.inf),
         }
 
@@ -61,7 +84,8 @@ class Piqp(Backend):
         return guarded(self.name, lambda: self._solve(convex, request))
 
     def _iterate(self, iterations: int) -> Any:
-        self._solver.settings.max_iter, began = iterations, time.perf_counter()
+        self._solver.settings.max_iter = iterations
+        began = time.perf_counter()
         status = self._solver.solve()
         # The starting point takes a factorisation too.
         self._iteration_seconds = (time.perf_counter() - began) / (self._solver.result.info.iter + 1)
@@ -78,11 +102,12 @@ class Piqp(Backend):
     def _solve(self, convex: ConeProgram, request: Request) -> Solution:
         self._used = True
         self._solver.update(**self._data(convex))
-        status, result = self._iterate(self._affordable(request)), self._solver.result
-        outcome, info = OUTCOMES.get(status, Outcome.FAILED), result.info
+        status = self._iterate(self._affordable(request))
+        result = self._solver.result
+        outcome = OUTCOMES.get(status, Outcome.FAILED)
+        info = result.info
         if outcome is Outcome.FAILED and all(
-            residual < SETTINGS.piqp_nearly
-            for residual in (info.primal_res, info.dual_res_rel, info.duality_gap_rel)
+            residual < NEARLY for residual in (info.primal_res, info.dual_res_rel, info.duality_gap_rel)
         ):
             outcome = Outcome.SOLVED
         multipliers = convex.cost_scale * np.concatenate([-result.y, result.z_l])

@@ -7,10 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from biconvex.base.arrays import Array, largest, row_numbers, transposed, with_data
-from biconvex.base.settings import SETTINGS
+from biconvex.base.arrays import Array, largest, row_numbers, with_data
 from biconvex.solvers.interface import Backend, ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.separable.pivoting import Batch, pivot
+
+# With fewer, one sparse factorisation is as quick as a batch of dense ones.
+FEWEST_PARTS = 16
+# The same holds for larger parts, and an active set must also fit in 64 bits.
+LARGEST_PART = 48
+# How many times more entries padding the parts to one size may cost.
+PADDING = 4.0
+# A batch that is solved less well goes to the general solver.
+ACCURACY = 1e-8
 
 
 class Separable(Backend):
@@ -19,9 +27,11 @@ class Separable(Backend):
     name = "block principal pivoting, on independent parts"
 
     def __init__(self, template: ConeProgram, general: Callable[[ConeProgram], Backend]) -> None:
-        self._template, self._make_general = template, general
+        self._template = template
+        self._make_general = general
         part = _parts(template)
-        counts, order = np.bincount(part), np.argsort(part, kind="stable")
+        counts = np.bincount(part)
+        order = np.argsort(part, kind="stable")
         self._shape = parts, size = len(counts), int(counts.max())
         within = np.empty_like(part)
         within[order] = np.arange(len(part)) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -37,9 +47,9 @@ class Separable(Backend):
         if cones.equalities or cones.curved or (np.diff(template.A.indptr) != 1).any():
             return False
         counts = np.bincount(_parts(template))
-        if len(counts) < SETTINGS.fewest_parts or counts.max() > SETTINGS.largest_part:
+        if len(counts) < FEWEST_PARTS or counts.max() > LARGEST_PART:
             return False
-        return bool(len(counts) * counts.max() ** 2 <= SETTINGS.part_padding * (counts @ counts))
+        return bool(len(counts) * counts.max() ** 2 <= PADDING * (counts @ counts))
 
     @cached_property
     def _general(self) -> Backend:
@@ -59,7 +69,8 @@ class Separable(Backend):
         return solution or self._general.solve(convex, request)
 
     def _solve(self, convex: ConeProgram, request: Request) -> Solution | None:
-        a, slot = convex.A.data, self._slot[convex.A.indices]
+        a = convex.A.data
+        slot = self._slot[convex.A.indices]
         limit = -convex.b / a
         lower, upper, q, side = (np.full(np.prod(self._shape), fill) for fill in (-np.inf, np.inf, 0.0, 0))
         np.maximum.at(lower, slot[a > 0], limit[a > 0])
@@ -77,10 +88,13 @@ class Separable(Backend):
         # Where two rows give the same bound, one takes the multiplier.
         rows = np.flatnonzero((x[slot] == limit) & (a * slope[slot] > 0))
         rows = rows[np.unique(slot[rows], return_index=True)[1]]
-        step, multipliers = x[self._slot], np.zeros(len(a))
+        step = x[self._slot]
+        multipliers = np.zeros(len(a))
         multipliers[rows] = slope[slot[rows]] / a[rows]
-        error = largest(convex.P @ step + convex.q - transposed(convex.A) @ multipliers)
-        accurate = error <= SETTINGS.pivoting_accuracy * largest(convex.q)
+        error = largest(
+            convex.P @ step + convex.q - np.bincount(convex.A.indices, a * multipliers, len(step))
+        )
+        accurate = error <= ACCURACY * largest(convex.q)
         return Solution(Outcome.SOLVED, step, multipliers) if accurate else None
 
     def _hessians(self, convex: ConeProgram) -> Array:

@@ -11,7 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from biconvex.base.arrays import Array
-from biconvex.base.settings import SETTINGS
+
+# So many may fail, before entries are exchanged one by one (Kim and Park).
+FULL_EXCHANGES = 3
+# The method is finite, but rounding can make it cycle.
+ROUNDS = 100
+# A slope this small against its terms has no sign.
+ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +46,25 @@ def pivot(batch: Batch, side: Array) -> tuple[Array, Array] | None:
     `side` is a guess at where each entry ends: -1 at its lower bound, 1 at its upper, 0 between.
     """
     parts, size = batch.q.shape
-    x, slope, side = np.empty((parts, size)), np.empty((parts, size)), side.copy()
-    fewest, chances = np.full(parts, size + 1), np.full(parts, SETTINGS.full_exchanges)
+    x = np.empty((parts, size))
+    slope = np.empty((parts, size))
+    side = side.copy()
+    fewest = np.full(parts, size + 1)
+    chances = np.full(parts, FULL_EXCHANGES)
     pending = np.arange(parts)
-    for _ in range(SETTINGS.pivoting_rounds):
-        rest, at = batch.part(pending), side[pending]
+    for _ in range(ROUNDS):
+        rest = batch.part(pending)
+        at = side[pending]
         try:
             x[pending] = found = _on_face(rest, at)
         except np.linalg.LinAlgError:
             return None
         slope[pending] = g = _times(rest.H, found) + rest.q
-        noise = SETTINGS.pivoting_rounding * (_times(np.abs(rest.H), np.abs(found)) + np.abs(rest.q))
+        noise = ROUNDING * (_times(np.abs(rest.H), np.abs(found)) + np.abs(rest.q))
         outside = (found > rest.upper).astype(int) - (found < rest.lower)
         wrong = (outside != 0) | (at * g > noise)
         count = wrong.sum(axis=1)
-        chances[pending] = np.where(count < fewest[pending], SETTINGS.full_exchanges, chances[pending] - 1)
+        chances[pending] = np.where(count < fewest[pending], FULL_EXCHANGES, chances[pending] - 1)
         fewest[pending] = np.minimum(fewest[pending], count)
         last = wrong & (np.cumsum(wrong, axis=1) == count[:, None])
         side[pending] = np.where(np.where(chances[pending, None] < 0, last, wrong), outside, at)
@@ -65,10 +75,12 @@ def pivot(batch: Batch, side: Array) -> tuple[Array, Array] | None:
 
 def _on_face(batch: Batch, side: Array) -> Array:
     """The minimisers with the entries of `side` at their bounds."""
-    free, size = side == 0, side.shape[1]
+    free = side == 0
+    size = side.shape[1]
     x = np.where(free, 0.0, np.where(side < 0, batch.lower, batch.upper))
     right = -(_times(batch.H, x) + batch.q) * free
-    faces, which = free, None
+    faces = free
+    which = None
     if len(batch.H) == 1:
         _, first, which = np.unique(free @ (1 << np.arange(size)), return_index=True, return_inverse=True)
         faces = free[first]

@@ -8,17 +8,22 @@ import numpy as np
 import pytest
 
 import biconvex as bc
-from biconvex.methods.options import Options
-from biconvex.methods.proofs import prove_infeasible, prove_unbounded
-from biconvex.methods.run import SolverRun
+from biconvex.driver.options import checked_options
+from biconvex.driver.unboundedness import prove_unbounded
+from biconvex.methods.proofs import prove_infeasible
+from biconvex.methods.run import Run
+from biconvex.runs.budget import Budget
+from biconvex.runs.log import Log
 from biconvex.solvers.adapters import clarabel
 from biconvex.solvers.interface import Outcome, Solution
 
 V = cp.Variable
 
 
-def run_of(problem, **options):
-    return SolverRun(problem._space, Options(**options), problem._starts.make(1, 0, None)[0], math.inf)
+def run_of(problem, solver=None, **options):
+    assembly = problem._assembly
+    start = assembly.starts.draws(0, None).start(0)
+    return Run(assembly.space, checked_options("auto", solver, **options), start, Budget(0, math.inf), Log())
 
 
 def claim(outcome, monkeypatch):
@@ -29,7 +34,7 @@ def claim(outcome, monkeypatch):
             return Solution(Outcome.FAILED)
         return Solution(outcome, np.ones(len(convex.q)), np.ones(len(convex.b)))
 
-    monkeypatch.setattr(SolverRun, "solve", solve)
+    monkeypatch.setattr(Run, "solve", solve)
 
 
 @pytest.mark.parametrize(("least", "proved"), [(5, True), (3, False)])

@@ -10,6 +10,7 @@ from scipy.linalg import solve_continuous_lyapunov
 from scipy.optimize import minimize_scalar
 
 import biconvex as bc
+from benchmarks.ablation import narrow_basin
 from benchmarks.known_problems import damped_oscillator, haverly
 
 V = cp.Variable
@@ -114,10 +115,9 @@ def test_a_tiny_denominator_hides_no_violation():
 
 
 def test_the_answer_is_never_worse_than_a_feasible_start():
-    """The best optimum is at a narrow tip, and a barrier draws the point towards the broad end."""
-    x, y = V(bounds=[0, 6], value=5.9), V(bounds=[0, 400], value=0.1)
-    result = bc.Problem(cp.Maximize(x + y / 100), [x * y <= 1]).solve()
-    assert (result.status, result.value) == ("converged", pytest.approx(6 + 1 / 600))
+    result = narrow_basin().solve()
+    assert (result.status, result.value) == ("converged", pytest.approx(-0.2))
+    assert result.history[-1].stage == "descent"
 
 
 def test_a_partial_start_is_completed_from_the_constraints():

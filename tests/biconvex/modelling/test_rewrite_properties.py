@@ -8,9 +8,9 @@ import pytest
 
 import biconvex as bc
 from biconvex.base.cones import Kind
-from biconvex.compiler.definitions import Bilinear, Linear
 from biconvex.modelling.intervals import Intervals
 from biconvex.modelling.trees import evaluate, walk
+from biconvex.program.definitions import Bilinear, Linear
 
 INDEFINITE = np.array([[1.0, 2, 0], [2, -1, 1], [0, 1, 0]])
 MIXED = np.array([[1.0, -2, 0], [0, 1, 1], [-1, 0, 0.5]])
@@ -72,10 +72,10 @@ class Model:
         self.sense = rng.choice([1, -1])
         objective = (cp.Minimize if self.sense > 0 else cp.Maximize)(cp.sum(cost))
         self.problem = bc.Problem(objective, [constraint, 2 * constrained + 1 <= 0])
-        self.space = self.problem._space
-        self.program, z = self.space.program, self.space.program.blank()
-        for coordinates, columns in self.program.variables:
-            z[columns] = coordinates.variable.value
+        binding = self.problem._assembly.binding
+        self.program, z = binding.program, binding.read()
+        for coordinates, variable in binding.variables:
+            z[variable.columns] = coordinates.variable.value
         self.point = self.program.point(z)
 
     def tree(self, depth):
@@ -110,7 +110,7 @@ def test_the_program_has_the_typed_cost_and_violation(model):
 def test_the_ties_hold_at_the_typed_value_of_a_root_or_quotient_and_at_no_other(model):
     """But for its negative, in the case of a norm: there the definition chooses the sign."""
     program, z = model.program, model.point.z.copy()
-    ties = (program.owner >= len(program.requirements)) & (program.cones.kind <= Kind.NONNEG)
+    ties = (program.owner >= program.required) & (program.cones.kind <= Kind.NONNEG)
     ties &= program.cones.total(abs(program.A[:, program.auxiliary]).sum(axis=1)) == 0
 
     def violation(z):

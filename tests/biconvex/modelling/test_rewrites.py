@@ -207,7 +207,7 @@ def test_a_cart_that_burns_fuel_coasts_between_two_full_burns():
 def test_a_norm_that_is_typed_twice_has_one_root():
     x = V(4)
     problem = bc.Problem(cp.Minimize(squares(x - 1)), [cp.pos(x) - 2 * cp.neg(x) + cp.abs(x) == 1])
-    assert len(problem._space.program.singularities.roots) == 4
+    assert len(problem._assembly.space.program.singularities.roots) == 4
 
 
 @pytest.mark.parametrize("start", [None, np.full(10, 5.0)])

@@ -18,9 +18,8 @@ import scs
 import biconvex as bc
 from benchmarks.known_problems import damped_oscillator
 from biconvex.base.cones import Cones, Kind
-from biconvex.solvers.active_set import CREEPING, ActiveSet
 from biconvex.solvers.automatic import Automatic
-from biconvex.solvers.choice import backend
+from biconvex.solvers.choice import setup_of
 from biconvex.solvers.interface import ConeProgram, Outcome, Request, Solution
 from biconvex.solvers.kkt import KKT, BlockDiagonal
 
@@ -97,7 +96,7 @@ def step_with(name, b=None):
     A, q = sp.csr_array(random.normal(size=(60, 20))), 10 * random.normal(size=20)
     b = np.ones(60) if b is None else b
     convex = ConeProgram(sp.eye_array(20, format="csr"), q, A, b, cones, np.ones(20), 1.0)
-    return backend(bc.Solver(name), replace(convex, b=np.ones(60))), convex
+    return setup_of(name)(replace(convex, b=np.ones(60))), convex
 
 
 @pytest.mark.parametrize("name", ["PIQP", "OSQP", "CLARABEL", "SCS", "HIGHS"])
@@ -151,7 +150,7 @@ def test_huge_bounds_print_nothing(name, capfd):
 
 def test_an_inaccurate_solve_neither_warns_nor_touches_the_warning_filters(monkeypatch, recwarn):
     convex = step_with("SCS")[1]
-    solver, filters, seen = backend(bc.Solver("SCS", max_iters=30), convex), warnings.filters, []
+    solver, filters, seen = setup_of(bc.Solver("SCS", max_iters=30))(convex), warnings.filters, []
     monkeypatch.setattr(
         scs, "solve", lambda *a, f=scs.solve, **k: seen.append(warnings.filters) or f(*a, **k)
     )
@@ -166,18 +165,6 @@ def test_a_large_cone_goes_to_clarabel_and_many_small_ones_do_not():
     small = bc.Problem(cp.Minimize(cp.sum(cp.norm(cp.multiply(left, right.T) - 1, axis=1))))
     assert "active set" not in large.explain()
     assert "active set" in small.explain()
-
-
-def test_a_newton_step_that_frees_one_bound_at_a_time_is_finished_from_inside():
-    """A string that sags onto a floor, from the guess that it lies there all along."""
-    n = 200
-    P = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
-    cones, ones = Cones(np.full(n, Kind.NONNEG), np.ones(n, int), np.zeros(n)), np.ones(n)
-    convex = ConeProgram(P, 2 * ones / 60**2, sp.eye_array(n, format="csr"), ones, cones, ones, 1.0)
-    request = Request(multipliers=1e3 * ones, indefinite=True)
-    assert ActiveSet(convex).solve(convex, request, 25) is CREEPING
-    parabola = np.maximum(1 - np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)) / 60, 0) ** 2 - 1
-    assert Automatic(convex).solve(convex, request).step == pytest.approx(parabola, abs=1e-7)
 
 
 def test_the_newton_system_with_small_and_large_cones_agrees_with_a_dense_solve():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import biconvex as bc
-from biconvex.driver.starts import Starts
+from biconvex.driver.draws import Draws
 
 
 def spring(rule="trapezoid", steps=30):
@@ -22,8 +22,8 @@ def spring(rule="trapezoid", steps=30):
 @pytest.fixture
 def begun(monkeypatch):
     """The start of each solve."""
-    starts, make = [], Starts.make
-    monkeypatch.setattr(Starts, "make", lambda *given: starts.extend(made := make(*given)) or made)
+    starts, start = [], Draws.start
+    monkeypatch.setattr(Draws, "start", lambda *given: starts.append(start(*given)) or starts[-1])
     return starts
 
 

@@ -12,7 +12,7 @@ from biconvex.methods.alternation import admm
 
 @pytest.fixture
 def unpolished(monkeypatch):
-    monkeypatch.setattr(admm, "polish", lambda run: False)
+    monkeypatch.setattr(admm, "POLISH_AT", 0.0)
 
 
 def solved(objective, constraints, **options):

@@ -1,6 +1,5 @@
 """A subproblem with its solver, and the numbers that it has at a point."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,57 +7,47 @@ import numpy as np
 import scipy.sparse as sp
 
 from biconvex.base.arrays import Array, largest, magnitudes, marked, row_numbers, with_data
-from biconvex.base.settings import SETTINGS
-from biconvex.compiler.program import Point, Program
-from biconvex.compiler.subproblem import Subproblem
-from biconvex.methods.penalty import Penalty
-from biconvex.solvers.choice import Solver, backend
-from biconvex.solvers.interface import ConeProgram
+from biconvex.local.sizes import TypicalStep
+from biconvex.program.penalty import Penalty
+from biconvex.program.program import Point
+from biconvex.program.subproblem import Subproblem
+from biconvex.solvers.interface import ConeProgram, Setup
+from biconvex.solvers.kkt import KKT
 
-
-def typical_sizes(program: Program, z: Array) -> Array:
-    """The size by which a change in each entry is judged: its own, a tenth of its variable's mean, or 1.
-
-    The `scale` that a horizon gave a state or a control takes the place of the 1. So does the size of
-    the data, if that and all the variables are small.
-    """
-    sizes, (firsts, counts, floor) = np.abs(z), program.extents
-    own = sizes[program.decisions]
-    sizes[program.decisions] = np.maximum(
-        own, (np.add.reduceat(own, firsts) * (SETTINGS.size_share / counts)).repeat(counts)
-    )
-    if program.small_size:
-        floor = floor * min(max(program.small_size, largest(own)), 1.0)
-    return np.maximum(sizes, floor, out=sizes)
+# The least scale of a cost that has no slope, as a share of its curvature.
+CURVATURE_SHARE = 1e-6
+# Less than this share of a heavy proximal term is lost in rounding.
+PROXIMAL_SHARE = 1e-8
+# The typical steps within which a solver finds the constraints.
+REACH = 1e3
+# A row with less slope is taken to have none.
+LEAST_SLOPE = 1e-10
 
 
 class StepSolver:
-    """The solver is kept from step to step, and from solve to solve."""
+    """A subproblem and its solver, which is kept from step to step, and from solve to solve.
 
-    def __init__(self, subproblem: Subproblem, solver: Solver | None) -> None:
+    Attributes:
+        curvature: the diagonal of the convex cost's Hessian.
+        regularised: 1 for each entry of a step that is in the proximal term, and otherwise 0.
+    """
+
+    def __init__(self, subproblem: Subproblem, setup: Setup) -> None:
         self.subproblem = sub = subproblem
-        P, ones = with_data(sub.P, sub.P.data.copy()), np.ones(sub.size)
+        P = with_data(sub.P, sub.P.data.copy())
         P.data[sub.diagonal] += 1.0
         A = with_data(sub.pattern, np.ones(sub.pattern.nnz))
-        self.backend = backend(solver, ConeProgram(P, ones, A, np.zeros(len(sub.rows)), sub.cones, ones, 1.0))
+        ones = np.ones(sub.size)
+        self._template = ConeProgram(P, ones, A, np.zeros(len(sub.rows)), sub.cones, ones, 1.0)
+        self.backend = setup(self._template)
         self.curvature = sub.P.data[sub.diagonal]
-        self._looseness = np.sqrt(2 / np.maximum(self.curvature, 1e-200))
         self.regularised = self.marks(sub.scope.regularised)
-        self._find_boxes()
+        self._typical_step = TypicalStep(sub)
 
-    def _find_boxes(self) -> None:
-        """The entries with two bounds, and the two rows whose slacks add up to the width."""
-        sub, A = self.subproblem, self.subproblem.pattern
-        rows = np.arange(sub.cones.equalities, sub.cones.scalars)
-        rows = rows[np.diff(A.indptr)[rows] == 1]
-        slopes, columns, found = A.data[A.indptr[rows]], A.indices[A.indptr[rows]], np.full((2, sub.size), -1)
-        for side, chosen in zip(found, (slopes > 0, slopes < 0), strict=True):
-            side[columns[chosen]] = np.flatnonzero(chosen)
-        self._boxed = np.flatnonzero(found.min(axis=0) >= 0)
-        self._box_rows, self._box_factors = (
-            sub.rows[rows[found[:, self._boxed]]],
-            1 / abs(slopes[found[:, self._boxed]]),
-        )
+    @cached_property
+    def kkt(self) -> KKT | None:
+        """Our own factorisation, if it fits: also where it is not the solver's, but will do for a check."""
+        return self.backend.kkt or (KKT(self._template) if KKT.fits(self._template) else None)
 
     @cached_property
     def is_curved(self) -> bool:
@@ -75,16 +64,7 @@ class StepSolver:
 
     def at(self, point: Point) -> "LocalModel":
         sub = self.subproblem
-        scale = np.ones(sub.size)
-        scale[: len(sub.columns)] = typical_sizes(sub.program, point.z)[sub.columns]
-        # A variable that is far from zero, but that the cost holds closely, is not large.
-        np.minimum(scale, np.maximum(self._looseness * math.sqrt(max(abs(point.cost), 1.0)), 1.0), out=scale)
-        if len(self._boxed):
-            widths = np.add(*(point.rows[self._box_rows] * self._box_factors))
-            scale[self._boxed] = np.where(
-                widths > 0, np.minimum(scale[self._boxed], widths), scale[self._boxed]
-            )
-        return LocalModel(self, point, sub.gradient(point), sub.jacobian(point), scale)
+        return LocalModel(self, point, sub.gradient(point), sub.jacobian(point), self._typical_step.at(point))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,19 +79,25 @@ class LocalModel:
 
     def within_reach(self) -> "LocalModel":
         """The same with a typical step that can meet the constraints, if the point is very far from them."""
-        if largest(self.point.rows) < SETTINGS.long_step:
+        if largest(self.point.rows) < REACH:
             return self
-        cones, J = self.step_solver.subproblem.cones, magnitudes(self.jacobian)
-        slopes = np.maximum(cones.most(J.sum(axis=1)), SETTINGS.noise)
+        cones = self.step_solver.subproblem.cones
+        J = magnitudes(self.jacobian)
+        slopes = np.maximum(cones.most(J.sum(axis=1)), LEAST_SLOPE)
         distances = cones.spread(cones.violation(cones.excess(self.point.rows)) / slopes)
         scale = self.scale.copy()
-        np.maximum.at(scale, J.indices, distances[row_numbers(J)] / SETTINGS.long_step)
+        np.maximum.at(scale, J.indices, distances[row_numbers(J)] / REACH)
         return replace(self, scale=scale)
+
+    @cached_property
+    def transposed(self) -> sp.csc_array:
+        """Of the Jacobian."""
+        return self.step_solver.subproblem.transposed(self.jacobian.data)
 
     @cached_property
     def cost_scale(self) -> float:
         """The typical change of the cost over a typical step."""
-        curving = SETTINGS.curvature_share * largest(self.step_solver.curvature * self.scale**2)
+        curving = CURVATURE_SHARE * largest(self.step_solver.curvature * self.scale**2)
         return max(largest(self.gradient * self.scale), curving) or 1.0
 
     @cached_property
@@ -135,7 +121,9 @@ class LocalModel:
         self, proximal: Array, penalty: Penalty | None = None, adjoints: Array | None = None
     ) -> ConeProgram:
         """The step's problem, with these proximal weights. `adjoints` give it the Lagrangian's Hessian."""
-        sub, q, scale = self.step_solver.subproblem, self.gradient, self.scale
+        sub = self.step_solver.subproblem
+        q = self.gradient
+        scale = self.scale
         P = with_data(sub.P, sub.P.data.copy()) if adjoints is None else sub.hessian(adjoints)
         sub.add_factorisations(P, self.point)
         P.data[sub.diagonal] += proximal
@@ -145,5 +133,5 @@ class LocalModel:
             q = np.concatenate([q[:count], penalty.y[sub.elastic]])
             scale = np.concatenate([scale[:count], self.cone_sizes[sub.elastic]])
         # Under a very heavy proximal term the cost itself is no longer what the solver must resolve.
-        cost_scale = max(self.cost_scale, SETTINGS.proximal_share * largest(proximal * scale**2))
+        cost_scale = max(self.cost_scale, PROXIMAL_SHARE * largest(proximal * scale**2))
         return ConeProgram(P, q, self.jacobian, self.point.rows[sub.rows], sub.cones, scale, cost_scale)

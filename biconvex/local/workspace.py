@@ -1,5 +1,6 @@
 """All that is compiled for one problem, and kept from solve to solve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -7,13 +8,24 @@ from typing import Any
 import numpy as np
 
 from biconvex.base.arrays import Array, marked
-from biconvex.compiler.program import Program
-from biconvex.compiler.scopes import Scope
-from biconvex.compiler.splitting import coupling, holding_exactly
-from biconvex.compiler.subproblem import Subproblem
-from biconvex.methods.local_model import StepSolver
-from biconvex.modelling.blocks import Consensus
-from biconvex.solvers.choice import Solver
+from biconvex.local.model import StepSolver
+from biconvex.program.formula import PointFormula
+from biconvex.program.kinks import Relaxed
+from biconvex.program.least_violation import least_violation
+from biconvex.program.program import Program
+from biconvex.program.scope import Scope
+from biconvex.program.splitting import coupling, holding_exactly
+from biconvex.program.subproblem import Subproblem
+from biconvex.solvers.interface import Setup
+from biconvex.solvers.own import default
+
+
+@dataclass(frozen=True, eq=False)
+class StoppingRule:
+    """Sweeps end once they change the value of `formula` by at most `tolerance`, as a squared norm."""
+
+    formula: PointFormula
+    tolerance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +44,7 @@ class Workspace:
     plain: tuple[Scope, ...]
     everything: Scope
     sense: float
-    stop: Consensus | None
+    stop: StoppingRule | None
     closing: str | None
     step_solvers: dict[Any, StepSolver] = field(default_factory=dict)
     held: dict[bytes, Scope] = field(default_factory=dict)
@@ -41,17 +53,44 @@ class Workspace:
         """Solvers cannot travel to another process, which sets up its own."""
         return {key: getattr(self, key) for key in self.__dataclass_fields__} | {"step_solvers": {}}
 
-    def step_solver(self, scope: Scope, solver: Solver | None, elastic: Array | None = None) -> StepSolver:
-        key = scope, repr(solver), None if elastic is None else elastic.tobytes()
+    def step_solver(self, scope: Scope, setup: Setup = default, elastic: Array | None = None) -> StepSolver:
+        key = scope, repr(setup), None if elastic is None else elastic.tobytes()
         if key not in self.step_solvers:
-            self.step_solvers[key] = StepSolver(Subproblem(self.program, scope, elastic), solver)
+            self.step_solvers[key] = StepSolver(Subproblem(self.program, scope, elastic), setup)
         return self.step_solvers[key]
 
-    def prepare(self, method: str, solver: Solver | None) -> None:
+    def prepare(self, method: str, setup: Setup) -> None:
         """Set up the step solvers that this method is sure to need."""
-        self.step_solver(self.everything, solver)
+        self.step_solver(self.everything, setup)
         for scope in {"bcd": self.blocks, "admm": self.plain}.get(method, ()):
-            self.step_solver(scope, solver, self.coupling if method == "admm" else None)
+            self.step_solver(scope, setup, self.coupling if method == "admm" else None)
+
+    @property
+    def has_plain_blocks(self) -> bool:
+        """Whether the model's blocks hold and omit nothing."""
+        return self.plain is self.blocks
+
+    def least_violation(self, sizes: Array) -> "Workspace":
+        """For joint steps on the squares of the cones' violations, each over its size."""
+        program = least_violation(self.program, sizes)
+        added = (0, program.width - self.program.width)
+
+        def widened(scope: Scope) -> Scope:
+            free = np.pad(scope.free, added, constant_values=True)
+            return replace(
+                scope, free=free, held=np.pad(scope.held, added), regularised=np.pad(scope.regularised, added)
+            )
+
+        return self._derived(program, widened)
+
+    def relaxed(self, relaxed: Relaxed) -> "Workspace":
+        """For the program that has cones at some kinks."""
+        return self._derived(relaxed.program, lambda scope: replace(scope, cones=scope.cones[relaxed.source]))
+
+    def _derived(self, program: Program, change: Callable[[Scope], Scope]) -> "Workspace":
+        blocks = tuple(map(change, self.blocks))
+        plain = blocks if self.has_plain_blocks else tuple(map(change, self.plain))
+        return Workspace(program, blocks, plain, change(self.everything), self.sense, self.stop, None)
 
     @cached_property
     def coupling(self) -> Array:
@@ -67,7 +106,7 @@ class Workspace:
     @cached_property
     def bilinear(self) -> Array:
         """Whether each cone has a product of variables."""
-        return self.step_solver(self.everything, None).subproblem.bilinear_cones()
+        return self.step_solver(self.everything).subproblem.bilinear_cones()
 
     @cached_property
     def nonconvex(self) -> Array:
@@ -90,8 +129,8 @@ class Workspace:
     def holding(self, unset: Array) -> Scope:
         """A joint step in which only these columns of the variables move."""
         if (key := unset.tobytes()) not in self.held:
-            moving, variables = marked(unset, self.program.width), self.relaxation.regularised
-            free = self.everything.free & (moving | ~variables)
+            moving = marked(unset, self.program.width)
+            free = self.everything.free & (moving | ~self.relaxation.regularised)
             self.held[key] = replace(self.everything, free=free, regularised=moving)
         return self.held[key]
 

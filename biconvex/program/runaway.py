@@ -10,16 +10,19 @@ import numpy as np
 
 from biconvex.base.arrays import Array, largest, marked
 from biconvex.base.cones import Kind, unpack
-from biconvex.base.settings import SETTINGS
-from biconvex.compiler.program import Point, Program
+from biconvex.program.program import Point, Program
+
+# A smaller factor cannot turn a violation at the default tolerance into more than its root.
+HUGE_FACTOR = 1e3
 
 
 def hides_violation(program: Program, point: Point, tolerance: float) -> bool:
     """Whether a violation that is within the tolerance is, in effect, not small."""
     denominators = program.singularities.denominators
-    if not point.violation or not (denominators.shape[0] or largest(point.factors) >= SETTINGS.long_step):
+    if not point.violation or not (denominators.shape[0] or largest(point.factors) >= HUGE_FACTOR):
         return False
-    sizes, relative = np.abs(point.z), math.sqrt(tolerance)
+    sizes = np.abs(point.z)
+    relative = math.sqrt(tolerance)
     mending, bilinear = _mending(program, point, tolerance)
     terms = program.term_sizes(sizes)
     # Meeting y ≥ 0 exactly, where it is missed by 1e-7, changes 1e9 y and 1 / (y + 2e-7) by a great deal.
@@ -33,7 +36,9 @@ def hides_violation(program: Program, point: Point, tolerance: float) -> bool:
 
 def _mending(program: Program, point: Point, tolerance: float) -> tuple[Array, Array]:
     """How far each variable must move to meet the rows without products, and which rows have some."""
-    cones, A, variables = program.cones, abs(program.A), marked(program.decisions, program.width)
+    cones = program.cones
+    A = abs(program.A)
+    variables = marked(program.decisions, program.width)
     bilinear = cones.total(A @ marked(program.products.columns, program.width)) > 0
     missed = cones.violation(point.excess) * ~bilinear / np.maximum(cones.most(A @ variables), tolerance)
     return variables * (A.sign().T @ cones.spread(missed)), cones.spread(bilinear)

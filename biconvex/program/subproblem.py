@@ -12,7 +12,6 @@ from scipy.sparse.csgraph import connected_components
 
 from biconvex.base.arrays import (
     Array,
-    direct,
     joined,
     magnitudes,
     marked,
@@ -23,9 +22,11 @@ from biconvex.base.arrays import (
     with_data,
 )
 from biconvex.base.cones import Cones
-from biconvex.base.settings import SETTINGS
-from biconvex.compiler.program import Point, Program
-from biconvex.compiler.scopes import Scope
+from biconvex.program.program import Point, Program
+from biconvex.program.scope import Scope
+
+# Entries. More cost more memory than Newton steps are worth.
+LARGEST_HESSIAN = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +46,19 @@ class Varying:
     """A sparse matrix whose stored entries are affine in a vector."""
 
     def __init__(self, fixed: sp.coo_array, changing: Entries, sources: int) -> None:
-        rows, columns = joined([fixed.row, changing.row]), joined([fixed.col, changing.column])
+        rows = joined([fixed.row, changing.row])
+        columns = joined([fixed.col, changing.column])
         matrix, places = pattern(rows, columns, fixed.shape)
         self.places = places[: fixed.nnz]
         self.base = with_data(matrix, np.bincount(self.places, fixed.data, matrix.nnz).astype(float))
         entries = changing.coefficient, (places[fixed.nnz :], changing.source)
-        self._map = direct(sp.csc_array(entries, shape=(matrix.nnz, sources)))
+        self._map = sp.csc_array(entries, shape=(matrix.nnz, sources))
 
-    def at(self, vector: Array, with_base: bool = True) -> sp.csr_array:
-        data = self._map @ vector
-        if with_base:
-            data += self.base.data
-        return with_data(self.base, data)
+    def entries(self, vector: Array) -> Array:
+        return self._map @ vector + self.base.data
+
+    def at(self, vector: Array) -> sp.csr_array:
+        return with_data(self.base, self.entries(vector))
 
 
 class Subproblem:
@@ -67,39 +69,44 @@ class Subproblem:
     Attributes:
         columns, rows, cone_ids: the parts of the program that it has.
         elastic: the program's cones that are elastic here.
+        slopes: how each entry of `Point.factors` changes with the step.
         diagonal: where P stores its diagonal.
         is_bilinear: whether it has a product in which both factors move.
     """
 
     def __init__(self, program: Program, scope: Scope, elastic: Array | None = None) -> None:
-        self.program, self.scope = program, scope
+        self.program = program
+        self.scope = scope
         moves = _substitution(program, scope)
-        fixed, curvature = (program.A @ moves).tocoo(), (moves.T @ program.P @ moves).tocoo()
+        fixed = (program.A @ moves).tocoo()
+        curvature = (moves.T @ program.P @ moves).tocoo()
         slopes = program.products.factors @ moves
         tangents, cost_tangents = _tangents(program, slopes)
 
-        columns, cones = scope.free, scope.cones
+        columns = scope.free
+        cones = scope.cones
         if not scope.whole:
             edges = joined([fixed.row, tangents.row]), joined([fixed.col, tangents.column])
             columns, cones = _connected(program, scope, edges, curvature)
-        self.columns, self.cone_ids = np.flatnonzero(columns), np.flatnonzero(cones)
+        self.columns = np.flatnonzero(columns)
+        self.cone_ids = np.flatnonzero(cones)
         self.rows = np.flatnonzero(program.cones.spread(cones))
         self.cones: Cones = program.cones.select(cones)
         self.elastic = np.zeros(0, int) if elastic is None else np.flatnonzero(cones & elastic)
         self.size = len(self.columns) + len(self.elastic)
 
-        column_of, row_of = _numbering(columns), _numbering(program.cones.spread(cones))
-        self._chain, self._slopes = direct(moves[:, self.columns].T.tocsr()), direct(slopes[:, self.columns])
+        column_of = _numbering(columns)
+        row_of = _numbering(program.cones.spread(cones))
+        self.slopes = slopes[:, self.columns]
+        self._chain = moves[:, self.columns].T.tocsr()
         self._chain.resize(self.size, program.width)  # the gradient in z is carried to d by the chain rule
         self._jacobian = self._constraint_matrix(fixed, tangents, row_of, column_of)
         cost_tangents = _renumbered(cost_tangents, np.zeros(1, int), column_of)
         entries = cost_tangents.coefficient, (cost_tangents.column, cost_tangents.source)
-        self._cost_tangents = direct(sp.csr_array(entries, shape=(self.size, slopes.shape[0])))
-        self._term_pairs = np.prod([np.diff(self._slopes.indptr)[side] for side in self._sides], axis=0)
+        self._cost_tangents = sp.csr_array(entries, shape=(self.size, slopes.shape[0]))
+        self._term_pairs = np.prod([np.diff(self.slopes.indptr)[side] for side in self._sides], axis=0)
         self.is_bilinear = bool(self._term_pairs.any())
-        self.has_hessian = (
-            self.is_bilinear and scope.whole and self._term_pairs.sum() <= SETTINGS.largest_hessian
-        )
+        self.has_hessian = self.is_bilinear and scope.whole and self._term_pairs.sum() <= LARGEST_HESSIAN
         self._hessian = self._cost_matrix(curvature, column_of)
         self.diagonal = self._hessian.places[: self.size]
 
@@ -117,14 +124,23 @@ class Subproblem:
         """The part of J that does not change, in the pattern of all of it."""
         return self._jacobian.base
 
+    @property
+    def cost_rows(self) -> sp.csr_array:
+        """Rows that vanish where Pd does: the residuals of the squares, whose small terms P rounds away."""
+        return self.program.P @ self._chain.T
+
     def jacobian(self, point: Point) -> sp.csr_array:
         return self._jacobian.at(point.factors)
+
+    def transposed(self, entries: Array) -> sp.csc_array:
+        """The transpose of the matrix that has J's pattern and these entries."""
+        return with_data(self._transposed, entries)
 
     def row_sizes(self, point: Point, scale: Array) -> Array:
         """For each cone, how much a step of size `scale` changes it, also where its products are flat."""
         scale = scale * (np.arange(self.size) < len(self.columns))
-        reached = np.abs(point.factors) + magnitudes(self._slopes) @ scale[: len(self.columns)]
-        slopes = np.maximum(*(np.abs(self._jacobian.at(f).data) for f in (point.factors, reached / 2)))
+        reached = np.abs(point.factors) + self._slope_sizes @ scale[: len(self.columns)]
+        slopes = np.maximum(*(np.abs(self._jacobian.entries(f)) for f in (point.factors, reached / 2)))
         sizes = self.cones.most(with_data(self.pattern, slopes) @ scale)
         return np.where(sizes > 0, sizes, 1.0)
 
@@ -147,13 +163,10 @@ class Subproblem:
         for factorisation, (kept, places) in zip(self.program.factorisations, self._fitted, strict=True):
             P.data[places] += factorisation.hessian(point.z)[kept]
 
-    def constraint_hessian(self, multipliers: Array) -> sp.csr_array:
-        """The same without the cost."""
-        return self._hessian.at(-(self._uses @ multipliers), with_base=False)
-
     def curvature_along(self, adjoints: Array, d: Array) -> float:
         """The second derivative of the products' share of the Lagrangian along d."""
-        change, products = self._slopes @ d[: len(self.columns)], self.program.products
+        change = self.slopes @ d[: len(self.columns)]
+        products = self.program.products
         return 2 * float(adjoints[products.out] @ (change[products.left] * change[products.right]))
 
     def bilinear_cones(self) -> Array:
@@ -168,12 +181,20 @@ class Subproblem:
         return self.program.point(z)
 
     @cached_property
+    def _transposed(self) -> sp.csc_array:
+        return self.pattern.T
+
+    @cached_property
+    def _slope_sizes(self) -> sp.csr_array:
+        return magnitudes(self.slopes)
+
+    @cached_property
     def _product_costs(self) -> Array:
         return self.program.q[self.program.products.columns]
 
     @cached_property
     def _uses(self) -> sp.csr_array:
-        return direct(self.program.A[:, self.program.products.columns].T.tocsr())
+        return self.program.A[:, self.program.products.columns].T.tocsr()
 
     def _constraint_matrix(
         self, fixed: sp.coo_array, tangents: Entries, row_of: Array, column_of: Array
@@ -185,16 +206,19 @@ class Subproblem:
         places = row_of[joined([fixed.row[kept], relaxed])], joined([column_of[fixed.col[kept]], slack])
         values = joined([fixed.data[kept], cones.inward[relaxed]], float)
         matrix = sp.coo_array((values, places), shape=(len(self.rows), self.size))
-        return Varying(matrix, _renumbered(tangents, row_of, column_of), self._slopes.shape[0])
+        return Varying(matrix, _renumbered(tangents, row_of, column_of), self.slopes.shape[0])
 
     def _cost_matrix(self, curvature: sp.coo_array, column_of: Array) -> Varying:
-        kept, every = (column_of[curvature.row] >= 0) & (column_of[curvature.col] >= 0), np.arange(self.size)
+        kept = (column_of[curvature.row] >= 0) & (column_of[curvature.col] >= 0)
+        every = np.arange(self.size)
         places = tuple(joined([every, column_of[index[kept]]]) for index in curvature.coords)
         values = joined([np.zeros(self.size), curvature.data[kept]], float)
         terms = np.flatnonzero(self._term_pairs * self.has_hessian)
-        left, right = (self._slopes[side[terms]] for side in self._sides)
+        left, right = (self.slopes[side[terms]] for side in self._sides)
         term, a, b = pairs(left.indptr, right.indptr)
-        i, j, source = left.indices[a], right.indices[b], self.program.products.out[terms[term]]
+        i = left.indices[a]
+        j = right.indices[b]
+        source = self.program.products.out[terms[term]]
         both = Entries(
             joined([i, j]), joined([j, i]), np.tile(left.data[a] * right.data[b], 2), np.tile(source, 2)
         )
@@ -211,7 +235,8 @@ class Subproblem:
 
 def _substitution(program: Program, scope: Scope) -> sp.csr_array:
     """How z, its products aside, changes with each free column."""
-    width, defined = program.width, program.substituted
+    width = program.width
+    defined = program.substituted
     free = np.flatnonzero(scope.free)
     moves = change = sp.csr_array((np.ones(len(free)), (free, free)), shape=(width, width))
     following = np.flatnonzero(~scope.held[defined.columns])
@@ -224,9 +249,12 @@ def _substitution(program: Program, scope: Scope) -> sp.csr_array:
 def _tangents(program: Program, slopes: sp.csr_array) -> tuple[Entries, Entries]:
     """What the products add to the rows, and to the cost: each factor's slope times the other's value."""
     products = program.products
-    own, other = joined([products.left, products.right]), joined([products.right, products.left])
+    own = joined([products.left, products.right])
+    other = joined([products.right, products.left])
     moving = np.flatnonzero(np.diff(slopes.indptr)[own])
-    out, other, slopes = np.tile(products.out, 2)[moving], other[moving], slopes[own[moving]]
+    out = np.tile(products.out, 2)[moving]
+    other = other[moving]
+    slopes = slopes[own[moving]]
     uses = program.A[:, products.columns].T.tocsr()[out]
     term, use, slope = pairs(uses.indptr, slopes.indptr)
     in_rows = Entries(
@@ -242,7 +270,8 @@ def _connected(
     program: Program, scope: Scope, entries: tuple[Array, Array], curvature: sp.coo_array
 ) -> tuple[Array, Array]:
     """The columns and cones that the block's variables can affect. The rest is constant in its step."""
-    width, cone = program.width, program.cones.of_row[entries[0]]
+    width = program.width
+    cone = program.cones.of_row[entries[0]]
     present = scope.cones[cone]
     ends = joined([width + cone[present], curvature.row]), joined([entries[1][present], curvature.col])
     nodes = width + len(program.cones)

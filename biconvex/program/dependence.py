@@ -5,9 +5,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from biconvex.base.arrays import Array, joined, marked, row_numbers
-from biconvex.compiler.definitions import Evaluated, Linear, Pointwise
-from biconvex.compiler.lifting.lifted import Lifted
-from biconvex.compiler.program import Program
+from biconvex.program.definitions import Evaluated, Linear, Pointwise
+from biconvex.program.program import Program
 
 
 def inputs_of(program: Program) -> sp.csr_array:
@@ -15,7 +14,8 @@ def inputs_of(program: Program) -> sp.csr_array:
 
     The nodes are the columns of z, and after them the entries of the products' factors.
     """
-    width, products = program.width, program.products
+    width = program.width
+    products = program.products
     outputs = products.columns[products.out]
     edges = [
         (width + row_numbers(products.factors), products.factors.indices),
@@ -45,18 +45,12 @@ def dependants(inputs: sp.sparray, marks: Array, held: Array | None = None) -> A
     return marks
 
 
-def tied_columns(lifted: Lifted, program: Program) -> Array:
-    """For each cone of a tie, in order, the column of the hidden symbol's entry that it ties."""
-    owner = program.owner[program.owner >= len(lifted.requirements)]
-    columns = np.zeros(len(owner), int)
-    columns[np.argsort(owner, kind="stable")] = joined([tie.symbol.columns for tie in lifted.hidden.ties])
-    return columns
-
-
 def _through_cones(program: Program) -> list[tuple[Array, Array]]:
     """A link to a convex term depends on what its tie has, and CVXPY's variables on what their cones have."""
-    cone, column = program.cones.of_row[row_numbers(program.A)], program.A.indices
-    count, owner = len(program.cones), program.owner[cone]
+    cone = program.cones.of_row[row_numbers(program.A)]
+    column = program.A.indices
+    count = len(program.cones)
+    owner = program.owner[cone]
     auxiliary = (owner < 0) & marked(program.auxiliary, program.width)[column]
     ends = cone[auxiliary], count + column[auxiliary]
     graph = sp.coo_array((np.ones(auxiliary.sum()), ends), shape=(count + program.width,) * 2)
@@ -67,7 +61,7 @@ def _through_cones(program: Program) -> list[tuple[Array, Array]]:
     added = (owner < 0) & (hub[part[cone]] > 0)
     # A link's first tie is its own, and any later one that has it is another link's.
     evaluated = joined([each.columns for each in program.definitions if isinstance(each, Evaluated)])
-    entries = np.flatnonzero(marked(evaluated, program.width)[column] & (owner >= len(program.requirements)))
+    entries = np.flatnonzero(marked(evaluated, program.width)[column] & (owner >= program.required))
     entries = entries[np.argsort(owner[entries], kind="stable")]
     entries = entries[np.unique(column[entries], return_index=True)[1]]
     link = np.zeros(count, int)

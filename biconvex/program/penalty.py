@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from biconvex.base.arrays import Array
-from biconvex.compiler.program import Point, Program
+from biconvex.program.program import Point, Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,8 @@ class Penalty:
 
     def missed(self, point: Point) -> Array:
         """Each cone's e. Slack counts only as far as it would bring the multiplier to zero."""
-        e, equalities = np.maximum(point.excess, -self.y / self.rho), self.program.cones.equalities
+        e = np.maximum(point.excess, -self.y / self.rho)
+        equalities = self.program.cones.equalities
         e[:equalities] = point.excess[:equalities]
         return e
 

@@ -1,0 +1,1 @@
+"""What a run is given, the limits on it, and its log."""
