@@ -13,7 +13,8 @@ from centroidal.base.errors import ScenarioError, shorten, under
 from centroidal.base.polygons import upward_normal
 from centroidal.base.record import NonNegative, Number, Pair, Positive, Record
 from centroidal.scenario.parts import Patch
-from centroidal.terrain.map_files import check_shape, read_grid
+from centroidal.terrain.map_files import read_grid
+from centroidal.terrain.map_shape import check_shape
 from centroidal.terrain.named import Site
 
 MAX_FACETS = 20_000
