@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from centroidal.files.settings import load_yaml as load_yaml
     from centroidal.files.writing import save_scenario as save_scenario
     from centroidal.gaits.expansion import build_scenario as build_scenario
+    from centroidal.gaits.landscape import Landscape as Landscape
     from centroidal.gaits.segments import Phase as Phase
     from centroidal.gaits.segments import Segment as Segment
     from centroidal.model.equations import Model as Model
@@ -74,6 +75,7 @@ _EXPORTS = {
     "files.settings": ("load_yaml",),
     "files.writing": ("save_scenario",),
     "gaits.expansion": ("build_scenario",),
+    "gaits.landscape": ("Landscape",),
     "gaits.segments": ("Phase", "Segment"),
     "model.equations": ("Model",),
     "planning.planner": ("Planner",),

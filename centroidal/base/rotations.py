@@ -16,6 +16,12 @@ def from_rpy(angles: np.ndarray) -> np.ndarray:
 
 def logarithm(matrices: np.ndarray) -> np.ndarray:
     """The matrix logarithm, as rotation vectors (..., 3)."""
+    cosine = (matrices.trace(axis1=-2, axis2=-1) - 1) / 2
+    if (cosine > 0).all():
+        # Below a quarter turn the skew part gives the axis accurately, and far sooner than SciPy does.
+        sines = (matrices - matrices.mT)[..., (2, 0, 1), (1, 2, 0)] / 2
+        angle = np.arctan2(np.sqrt((sines**2).sum(axis=-1)), cosine)
+        return sines / np.sinc(angle / np.pi)[..., None]
     from scipy.spatial.transform import Rotation  # slow to import, and few scenarios need it
 
     return Rotation.from_matrix(matrices).as_rotvec()

@@ -85,7 +85,7 @@ def _interpreted(document: Document, interpret: Callable[[Any], T]) -> T:
     try:
         result = interpret(document.root)
     except ScenarioError as error:
-        if isinstance(document.root, dict):
+        if isinstance(document.root, dict | list):
             _refuse_decimal_commas(document, error.path)
         raise
     _refuse_decimal_commas(document, None)

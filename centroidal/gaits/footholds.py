@@ -84,7 +84,7 @@ def as_contacts(steps: list[Footstep], legs: Legs, dt: float, leeway: float | No
             "position": tidy(foothold.position),
             "rpy": tidy(foothold.rpy),
             "friction": foothold.surface.patch.friction,
-            "region": _region(foothold, leeway) if stance.first else None,
+            "region": region_of(foothold, leeway) if stance.first else None,
         }
         for stance, foothold in zip(stances, footholds, strict=True)
     ]
@@ -97,7 +97,8 @@ def _fenced(foothold: Foothold, axis: np.ndarray, room: float) -> Foothold:
     return replace(foothold, safe=(np.vstack([normals, normal]), np.append(offsets, room)))
 
 
-def _region(foothold: Foothold, leeway: float) -> list[list[float]] | None:
+def region_of(foothold: Foothold, leeway: float) -> list[list[float]] | None:
+    """The corners of the safe ground within `leeway` each way, in the contact frame, if there is any."""
     corners = clip(leeway * SQUARE, *foothold.safe)
     x, y = corners.T
     area = (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2

@@ -35,8 +35,7 @@ def _cross_map(
     terrain: HeightMap, timeline: Timeline, legs: Legs, motion: Shorthand
 ) -> tuple[Patches, Route]:
     """Only the part near the path is read, unless that has no way and a detour may have one."""
-    # An edge lies anywhere between two entries.
-    doubt = terrain.resolution / 2
+    doubt = terrain.doubt
     patches = _patches(terrain, timeline, legs, MAP_ROOM * legs.size)
     with suppress(ScenarioError):
         route = find_route(timeline, legs, patches, motion, doubt)

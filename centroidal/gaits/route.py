@@ -62,11 +62,7 @@ def find_route(
     stances = nominal_stances(timeline, legs, motion)
     crossings = list(Separation(legs).close_pairs(stances, [stance.nominal for stance in stances], -1e-9))
     _check_speed(crossings, stances, timeline, legs)
-    margin = min(0.03 * legs.size, 0.05) if motion.margin is None else motion.margin
-    surfaces = surfaces_of(patches, legs.sole_radius)
-    terrain = Footing(
-        surfaces, margin + doubt, motion.clearance, 0.6 * legs.height, motion.margin is not None
-    )
+    terrain = footing_of(patches, legs, motion.margin, motion.clearance, doubt)
     nominal = place_feet(stances, legs, terrain)
     missing = stances[len(nominal)] if len(nominal) < len(stances) else None
     # Feet that would cross on open ground have to give way on any path.
@@ -90,6 +86,15 @@ def find_route(
         raise failure
     # Our limits are cautious, so leave the last word to the planner.
     return Route(timeline, nominal, failure)
+
+
+def footing_of(
+    patches: Sequence[Patch], legs: Legs, margin: float | None, clearance: float, doubt: float
+) -> Footing:
+    """Where these legs may stand. The default `margin` gives way on small patches; the user's does not."""
+    kept = min(0.03 * legs.size, 0.05) if margin is None else margin
+    surfaces = surfaces_of(patches, legs.sole_radius)
+    return Footing(surfaces, kept + doubt, clearance, 0.6 * legs.height, margin is not None)
 
 
 def _no_way(

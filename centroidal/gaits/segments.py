@@ -11,6 +11,8 @@ from centroidal.base.record import Name, NonNegative, Number, Pair, Positive, Re
 from centroidal.scenario.angles import in_radians
 
 MAX_SEGMENTS = 20_000
+# From a step up, a foot keeps this many times its rise, so that the shin stays clear.
+CLEARANCE = 1.2
 # Other words for a segment's keys. The key that is nearest in spelling would be a false lead.
 _SYNONYMS = {"speed": "velocity", "time": "duration", "length": "distance", "yaw": "turn", "type": "gait"}
 
@@ -146,6 +148,6 @@ class Shorthand(Record):
     com_height: Positive | None = None
     margin: NonNegative | None = None
     leeway: NonNegative | None = None
-    clearance: NonNegative = 1.2
+    clearance: NonNegative = CLEARANCE
     lean: NonNegative = 1.0
     search_time: Positive = 10.0

@@ -237,13 +237,20 @@ class Model:
         return [force, contact]
 
     def problem(
-        self, costs: Sequence[cp.Expression] = (), constraints: Sequence[cp.Constraint] = ()
+        self,
+        costs: Sequence[cp.Expression] = (),
+        constraints: Sequence[cp.Constraint] = (),
+        *,
+        closes: bool = True,
     ) -> bc.Problem:
-        """The biconvex problem, with a user's `costs` and `constraints` added."""
+        """The biconvex problem, with a user's `costs` and `constraints` added.
+
+        If it `closes`, a solve that is cut short ends with the paper's last force step.
+        """
         return bc.Problem(
             self.objective(costs),
             [*self.constraints, *constraints],
             blocks=self.blocks(),
             stop=bc.Consensus(self.lever, 1e-7 * self.grid.layout.steps),
-            closing="force",
+            closing="force" if closes else None,
         )

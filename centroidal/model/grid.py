@@ -49,6 +49,7 @@ class Grid:
         footholds: (C+1, 3), where each contact is, or would be if it did not move.
         movable: (C+1,), whether it may move.
         planted: (C+1,), whether it was made before the grid began; None for a whole scenario.
+        under_way: whether the motion began before the grid does.
     """
 
     schedule: Schedule
@@ -61,6 +62,7 @@ class Grid:
     footholds: np.ndarray
     movable: np.ndarray
     planted: np.ndarray | None = None
+    under_way: bool = False
 
     @cached_property
     def contact(self) -> np.ndarray:
@@ -203,7 +205,7 @@ class Grid:
         steady, switching = now & before, now ^ before
         known = now[0] & ~np.isnan(self.forces_before[:, 0])
         # Within a scenario, a window's first step may be in the middle of a stance.
-        steady[0] = known & self.forces_before.any(axis=1) & (self.reference.time[0] > 0)
+        steady[0] = known & self.forces_before.any(axis=1) & self.under_way
         switching[0] = known & ~steady[0]
         rate, switch = self.schedule.rate_weights
         weight = steady[..., None] * rate + switching[..., None] * switch
@@ -216,13 +218,13 @@ class Grid:
         offset[: len(self.forces_before)] = np.nan_to_num(self.forces_before)
         return offset
 
-    @property
+    @cached_property
     def inverse_inertia(self) -> np.ndarray:
         """(N, 3, 3), in the world frame at the reference orientation of states 1…N."""
         inertia = np.array(self.schedule.scenario.robot.inertia)
         return turned(np.linalg.inv(inertia), self.reference.orientation[1:])
 
-    @property
+    @cached_property
     def spin(self) -> np.ndarray:
         """(N, 3), the reference's angular velocity in each step."""
         return turns(self.reference.orientation) / self.layout.dt

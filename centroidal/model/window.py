@@ -12,15 +12,16 @@ from centroidal.model.grid import Grid, Layout
 from centroidal.scenario.schedule import Schedule
 
 
-def window_layout(schedule: Schedule, dt: float, steps: int) -> Layout:
+def window_layout(schedule: Schedule, dt: float, steps: int, least: int = 0) -> Layout:
     """A row for every limb in every step, and enough foothold slots for any window of this length.
 
-    A limb's movable contacts take its slots in turn, so each keeps one slot while it crosses the window.
+    A limb has at `least` so many slots. Its movable contacts take them in turn, so each keeps one slot while
+    it crosses the window.
     """
     limbs, scenario = len(schedule.names), schedule.scenario
     own = [np.flatnonzero(schedule.movable & (schedule.limb == limb)) for limb in range(limbs)]
     # A foothold is free only if it lands after the window's start, and before the middle of its last step.
-    each = max(_most_within(schedule.start[contacts], (steps - 0.499) * dt) for contacts in own)
+    each = max(least, *(_most_within(schedule.start[contacts], (steps - 0.499) * dt) for contacts in own))
     slot = np.zeros(len(schedule.limb), int)
     for limb, contacts in enumerate(own):
         slot[contacts] = limb * each + np.arange(len(contacts)) % max(each, 1)
@@ -46,11 +47,12 @@ def _most_within(times: np.ndarray, span: float) -> int:
 class Parameters:
     """Stands in for a `Grid` while a model is declared, and hands out a parameter for each array asked for.
 
-    Numbers that are the same in every window of the scenario stay constants.
+    Numbers that are the same in every window of the scenario stay constants, unless the model is `general`:
+    it then takes the windows of other contacts, references and external forces too.
     """
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, general: bool = False) -> None:
+        self._grid, self._general = grid, general
         self._given: dict[str, Any] = {}
         self._sources: list[tuple[cp.Parameter, Callable[[Grid], np.ndarray]]] = []
 
@@ -62,7 +64,7 @@ class Parameters:
     def matrices(self, name: str) -> np.ndarray | ChangingMatrices:
         """One of `Schedule.matrices` for each row."""
         every = self._grid.schedule.matrices[name]
-        if (every == every[0]).all():
+        if not self._general and (every == every[0]).all():
             return self._grid.matrices(name)
         return self._changing(name, methodcaller("matrices", name), np.count_nonzero(every, axis=0) > 0)
 
@@ -70,13 +72,9 @@ class Parameters:
         if name.startswith("_"):
             raise AttributeError(name)
         schedule, source = self._grid.schedule, attrgetter(name)
+        if not self._general and _is_constant(name, schedule):
+            return source(self._grid)
         match name:
-            case "load" if not schedule.scenario.external_forces:
-                return self._grid.load
-            case "floor" if not np.ptp(schedule.position[:, 2]):
-                return self._grid.floor
-            case "inverse_inertia" | "spin" if not schedule.curves.turning:
-                return source(self._grid)
             case "inverse_inertia":
                 return self._changing(name, source, np.ones((3, 3), bool))
             case "edge_normals":
@@ -89,6 +87,7 @@ class Parameters:
     def _changing(
         self, name: str, source: Callable[[Grid], np.ndarray], pattern: np.ndarray
     ) -> ChangingMatrices:
+        pattern = pattern | self._general
         return ChangingMatrices(pattern, self._parameter(name, lambda grid: source(grid)[:, pattern]))
 
     def _parameter(self, name: str, source: Callable[[Grid], np.ndarray]) -> cp.Parameter:
@@ -97,3 +96,15 @@ class Parameters:
             self._given[name] = cp.Parameter(value.shape, name=name, value=value)
             self._sources.append((self._given[name], source))
         return self._given[name]
+
+
+def _is_constant(name: str, schedule: Schedule) -> bool:
+    """Whether one of a grid's arrays is the same in every window."""
+    match name:
+        case "load":
+            return not schedule.scenario.external_forces
+        case "floor":
+            return not np.ptp(schedule.position[:, 2])
+        case "inverse_inertia" | "spin":
+            return not schedule.curves.turning
+    return False

@@ -16,10 +16,10 @@ class Schedule:
     """Arrays over the E limbs, and over the C contacts in the scenario's order.
 
     The contact arrays have one entry more, a copy of the first that never begins, so that the index -1 can
-    stand for a limb in swing.
+    stand for a limb in swing. The regions' arrays have room for at least `edges` edges.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, edges: int = 0) -> None:
         self.scenario = scenario
         self.curves = Interpolant(scenario)
         self.names = tuple(scenario.robot.effectors)
@@ -29,7 +29,7 @@ class Schedule:
         )
         self.initial_forces = np.array([initial.forces.get(name, (np.nan,) * 3) for name in self.names])
         self._read_limbs()
-        self._read_contacts()
+        self._read_contacts(edges)
 
     def _read_limbs(self) -> None:
         limbs = self.scenario.robot.effectors.values()
@@ -39,7 +39,7 @@ class Schedule:
         self.sole = np.array([limb.sole for limb in limbs])
         self.torque = np.array([[limb.torque_range or (-limb.max_torque, limb.max_torque)] for limb in limbs])
 
-    def _read_contacts(self) -> None:
+    def _read_contacts(self, edges: int) -> None:
         scenario, given = self.scenario, self.scenario.contacts
         spare = given[0] if given else Contact(effector=self.names[0], start=0, end=0, position=(0, 0, 0))
         contacts = (*given, spare)
@@ -53,7 +53,7 @@ class Schedule:
         self.grasp = np.array([contact.grasp for contact in contacts])
         self.movable = np.array([contact.region is not None for contact in contacts]) & (self.start < np.inf)
         # Regions with fewer edges than the most are filled up with 0 <= 1.
-        edges = max(len(contact.region or ()) for contact in contacts)
+        edges = max(edges, *(len(contact.region or ()) for contact in contacts))
         self.edge_normals = np.zeros((len(contacts), edges, 2))
         self.edge_offsets = np.ones((len(contacts), edges))
         planes = {region: half_planes(region) for region in {c.region for c in contacts} if region}

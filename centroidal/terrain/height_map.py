@@ -132,6 +132,11 @@ class HeightMap(Record):
         return heights, self.origin + self.resolution * first
 
     @property
+    def doubt(self) -> float:
+        """How far an edge may be misplaced, since it lies anywhere between two entries, m."""
+        return self.resolution / 2
+
+    @property
     def extent(self) -> str:
         """What the map covers, in words."""
         x, y = self.origin + self.resolution * (np.array(self._metres.shape) - 1)
