@@ -21,6 +21,7 @@ nav:
       - how-to/closed-loop.md
       - motions.md
       - how-to/your-robot.md
+      - how-to/driving.md
       - how-to/many-motions.md
   - Explanation:
       - modelling.md

@@ -18,7 +18,7 @@ SOLVER_PARTS = ("comparison", "convergence", "horizon", "general", "large")
 # Programs of their own, which print Markdown. Some use both cores, or the simulator.
 PROGRAMS = (
     *("minlplib", "ablation", "cones", "loops", "refinement", "closed_loop", "replanning"),
-    *("timing", "footsteps", "height_maps", "batch", "tracking", "feasibility", "push"),
+    *("timing", "footsteps", "height_maps", "batch", "tracking", "feasibility", "push", "driving"),
 )
 
 

@@ -17,7 +17,6 @@ import numpy as np
 import centroidal
 import solo12_sim
 from benchmarks.report import machine, progress, spread, table
-from solo12_sim.control.open_loop import OpenLoop
 from solo12_sim.experiment import verdict
 from solo12_sim.experiment.conditions import Conditions
 from solo12_sim.experiment.metrics import com_error
@@ -89,8 +88,8 @@ def cross(field: Field, terrain: centroidal.HeightMap, engine: str) -> tuple[str
     reference = build_reference(robot, plan)
     conditions = Conditions(engine, 1.0, None, None, False, 0, False)
     with conditions.start(conditions.plant(robot, plan.scenario.gravity), field.ground) as physics:
-        rollout = Rollout(physics, OpenLoop(reference))
-        log = rollout.run(lambda done: None)
+        rollout = Rollout(physics, solo12_sim.Controller(motion=reference, mpc=False))
+        log = rollout.run(reference.initial_state(), reference.end, lambda done: None)
     failure = verdict.judge(reference, log, rollout.fall, verdict.standing(robot, log), (), True)
     touched = ", ".join(sorted(set(log.other_contact) - {""}))
     error = np.sqrt(np.mean(np.sum(com_error(log, plan) ** 2, axis=1)))

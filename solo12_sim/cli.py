@@ -23,6 +23,11 @@ EXAMPLES = {
         "my_plan.npz --robot my_robot.urdf -o out/mine --no-animation",
         "trot --mpc --push 0.75,0,35,0 -o out/pushed",
     ),
+    "drive": (
+        "commands.yaml -o out/driven",
+        "commands.yaml --robot go2 --true-terrain step.yaml",
+        "--gui",
+    ),
     "check": ("my_motion.yaml --robot anymal_c",),
     "plan": ("walk.yaml --robot my_humanoid.yaml -o walk.npz",),
     "convert": ("walk.yaml --robot robot.xacro --arg arm:=false -o explicit.yaml",),
@@ -61,16 +66,18 @@ def _parser() -> argparse.ArgumentParser:
             "formatter_class": plain,
         }
 
-    about = "Simulate a quadruped following a centroidal plan, or check that it can."
+    about = "Simulate a quadruped that follows a centroidal plan or is driven, or check that it can."
     parser = argparse.ArgumentParser("solo12-sim", **settings(about, list(EXAMPLES)))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     sources = f"a plan file, a scenario file, a kino_dynamic_opt motion file, or one of: {', '.join(MOTIONS)}"
+    orders = "a YAML list such as [{time: 0, velocity: [0.3, 0], turn_rate: 0.2, gait: trot}]; or use --gui"
     files = "a URDF, xacro or MJCF file, or a YAML file of overrides"
     robots = f"{', '.join(ROBOTS)}, {files} (default: the scenario's, or solo12)"
     arguments = "an argument of the robot's xacro file; may be repeated"
     heights = "of each stair, as a share of the centre of mass's height: {} to {}".format(*STEP_HEIGHTS)
     for name, run, more, about in (
         ("track", _track, _track_options, "Plan a motion if need be, simulate it, and write a report."),
+        ("drive", _drive, _drive_options, "Simulate the robot under velocity commands, and write a report."),
         ("check", _check, None, "Tell whether the robot can do a motion, without simulating."),
         ("export", _export, _export_options, "Write the whole-body motion as CSV."),
         ("plan", _plan, _plan_options, "Plan a motion for a robot's description, a biped's too."),
@@ -78,32 +85,53 @@ def _parser() -> argparse.ArgumentParser:
     ):
         command = commands.add_parser(name, help=about, **settings(about, [name]))
         command.set_defaults(command=run)
-        command.add_argument("source", metavar="MOTION_OR_FILE", help=sources)
+        if name == "drive":
+            command.add_argument("source", nargs="?", metavar="COMMANDS", help=orders)
+        else:
+            command.add_argument("source", metavar="MOTION_OR_FILE", help=sources)
+            command.add_argument("--step-height", type=float, metavar="SHARE", help=heights)
         command.add_argument("--robot", metavar="NAME_OR_FILE", help=robots)
         command.add_argument("--arg", action="append", default=[], metavar="NAME:=VALUE", help=arguments)
-        command.add_argument("--step-height", type=float, metavar="SHARE", help=heights)
         if more:
             more(command.add_argument)
     return parser
 
 
 def _track_options(add: Callable[..., object]) -> None:
+    alternations = "feed the whole body's angular momentum back to the planner N times"
+    _simulation_options(add, FILES)
+    add("--mpc", action="store_true", help="replan from the measured state, and feel for the ground")
+    add("--alternations", type=int, default=0, metavar="N", help=alternations)
+    add("--weight-only", action="store_true", help="a control run: leave out the planned forces")
+    add("--gui", action="store_true", help="watch in PyBullet's viewer")
+
+
+def _drive_options(add: Callable[..., object]) -> None:
+    keys = "arrows change the speed and turn, A and D step sideways, T trots, W walks, space stands, Q ends"
+    _simulation_options(add, FILES[1:])
+    add("--terrain", metavar="NAME_OR_FILE", help="the ground that the controller is told of")
+    add("--duration", type=float, metavar="SECONDS", help="(default: until 3 s after the last command)")
+    add("--start", default="0,0,0", metavar="X,Y,HEADING", help="where the robot stands, in m and rad")
+    add("--gui", action="store_true", help=f"drive in PyBullet's viewer: {keys}")
+
+
+def _simulation_options(add: Callable[..., object], files: Sequence[str]) -> None:
     pushes = "push the base at time T with a force in N, for D seconds (default 0.1); may be repeated"
     realistic = "add sensor noise, joint friction, a 2 ms delay and an unknown payload of 8%% of the mass"
-    alternations = "feed the whole body's angular momentum back to the planner N times"
-    add("-o", "--output", type=Path, metavar="FOLDER", help=f"write {', '.join(FILES)} here")
+    terrain = (
+        "the ground that is simulated, unknown to the controller: a scenario's terrain, by name or in YAML"
+    )
+    add("-o", "--output", type=Path, metavar="FOLDER", help=f"write {', '.join(files)} here")
     add("--engine", choices=ENGINES, help="the physics engine (default: the first that is installed)")
     add("--realistic", action="store_true", help=realistic)
     add("--seed", type=int, default=0, metavar="N", help="of all that is random in --realistic (default: 0)")
-    add("--mpc", action="store_true", help="replan from the measured state at 20 Hz")
     add("--push", action="append", default=[], metavar="T,FX,FY,FZ[,D]", help=pushes)
+    add("--true-terrain", metavar="NAME_OR_FILE", help=terrain)
+    add("--swing-height", type=float, metavar="METRES", help="in closed loop (default: 0.08 for Solo12)")
     add("--mass-scale", type=float, default=1.0, metavar="FACTOR", help="scale the simulated robot's mass")
     add("--payload", type=float, metavar="KG", help="a mass on the back, unknown to the controller")
     add("--delay", type=float, metavar="SECONDS", help="from reading a state to its torque")
-    add("--alternations", type=int, default=0, metavar="N", help=alternations)
-    add("--weight-only", action="store_true", help="a control run: leave out the planned forces")
     add("--no-animation", dest="animation", action="store_false", help="a quicker, smaller report")
-    add("--gui", action="store_true", help="watch in PyBullet's viewer")
 
 
 def _export_options(add: Callable[..., object]) -> None:
@@ -128,15 +156,18 @@ def _convert_options(add: Callable[..., object]) -> None:
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="the YAML file to write")
 
 
+def _robot(options: argparse.Namespace) -> Any:
+    """The robot as it was named, or loaded if it has arguments."""
+    if not options.arg:
+        return options.robot
+    if options.robot is None:
+        raise SimulationError("--arg needs --robot; in a scenario, write robot: {file: ..., arguments: ...}")
+    return solo12_sim.load_robot(options.robot, arguments=dict(map(_argument, options.arg)))
+
+
 def _motion(options: argparse.Namespace) -> dict[str, Any]:
-    """The arguments `motion` and `robot` that all commands share."""
-    source, robot = options.source, options.robot
-    if options.arg:
-        if robot is None:
-            raise SimulationError(
-                "--arg needs --robot; in a scenario, write robot: {file: ..., arguments: ...}"
-            )
-        robot = solo12_sim.load_robot(robot, arguments=dict(map(_argument, options.arg)))
+    """The arguments `motion` and `robot` that the commands for a motion share."""
+    source, robot = options.source, _robot(options)
     if options.step_height is not None:
         robot = solo12_sim.load_robot(robot or "solo12")
         source = solo12_sim.scenario(source, step_height=options.step_height, robot=robot)
@@ -190,17 +221,40 @@ def _export(options: argparse.Namespace) -> "tuple[solo12_sim.Check, str]":
 
 
 def _track(options: argparse.Namespace) -> "tuple[solo12_sim.Run, str]":
+    if options.output is not None:
+        # Unless it is planned again, a plan that is the input is written back as it was.
+        inputs = [options.source if options.alternations else None, options.robot, options.true_terrain]
+        _check_files([options.output / FILES[0]], inputs)
+    own = {key: getattr(options, key) for key in ("mpc", "alternations", "weight_only")}
+    return _simulate(options, lambda **shared: solo12_sim.track(**_motion(options), **own, **shared))
+
+
+def _drive(options: argparse.Namespace) -> "tuple[solo12_sim.Run, str]":
+    try:
+        x, y, heading = map(float, options.start.split(","))
+    except ValueError:
+        raise SimulationError(f"--start is X,Y,HEADING, such as 1,0,1.57; not {options.start!r}") from None
+    own = {"terrain": options.terrain, "duration": options.duration, "start": (x, y, heading)}
+
+    def run(**shared: Any) -> "solo12_sim.Run":
+        return solo12_sim.drive(options.source, robot=_robot(options) or "solo12", **own, **shared)
+
+    return _simulate(options, run, options.terrain)
+
+
+def _simulate(
+    options: argparse.Namespace, simulate: "Callable[..., solo12_sim.Run]", *inputs: str | None
+) -> "tuple[solo12_sim.Run, str]":
+    """Run with the options that `track` and `drive` share, and write the files."""
     folder, pushes = options.output, [Push.parse(text) for text in options.push]
     if folder is not None:
-        plan, *others = (folder / name for name in FILES)
-        # Unless it is planned again, a plan that is the input is written back as it was.
-        _check_files([plan], [options.source if options.alternations else None, options.robot])
-        _check_files(others, [options.source, options.robot])
-    world = ("engine", "realistic", "seed", "mass_scale", "payload", "delay", "gui")
-    chosen = {key: getattr(options, key) for key in (*world, "mpc", "alternations", "weight_only")}
+        read = [options.source, options.robot, options.true_terrain, *inputs]
+        _check_files([folder / name for name in FILES[1:]], read)
+    world = ("engine", "realistic", "seed", "mass_scale", "payload", "delay", "gui", "true_terrain")
+    chosen = {key: getattr(options, key) for key in (*world, "swing_height")}
     with _progress() as progress:
         progress("loading", 0.0)
-        run = solo12_sim.track(**_motion(options), pushes=pushes, progress=progress, **chosen)
+        run = simulate(pushes=pushes, progress=progress, **chosen)
         if folder is None:
             return run, "No files were written; -o FOLDER saves a report."
         return run, f"Report: {run.save(folder, animation=options.animation, progress=progress)}"

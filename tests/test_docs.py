@@ -25,7 +25,7 @@ PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 YAML = re.compile(r"^```yaml\n(.*?)^```", re.DOTALL | re.MULTILINE)
 COMMAND = re.compile(r"^    ((?:centroidal|solo12-sim) .*)", re.MULTILINE)
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-MOST_WORDS = 12_000
+MOST_WORDS = 14_000
 
 
 def text_of(page):
@@ -67,7 +67,9 @@ def test_the_python_examples_run(page, folder):
 def test_the_yaml_examples_work(page, folder):
     for block in YAML.findall(text_of(page)):
         Path("example.yaml").write_text(block, encoding="utf-8")
-        if "file" in (keys := yaml.safe_load(block)):
+        if isinstance(keys := yaml.safe_load(block), list):
+            continue  # commands, which the page's command lines run
+        if "file" in keys:
             write_urdf()
             assert solo12_sim.load_robot("example.yaml").com_height == pytest.approx(keys["com_height"])
         elif "file" in keys.get("robot", ()):
@@ -86,6 +88,9 @@ def test_the_commands_run(page, folder):
     Path("my_motion.yaml").write_text(short)
     for name in ("climb.yaml", "scenarios/one.yaml"):
         Path(name).write_text(f"robot: solo12\n{short}")
+    for block in YAML.findall(text_of(page)):
+        if isinstance(yaml.safe_load(block), list):
+            Path("commands.yaml").write_text(block, encoding="utf-8")
     for line in COMMAND.findall(text_of(page)):
         program, *arguments = shlex.split(line, comments=True)
         if "--scheduler" in arguments:  # it needs the reader's cluster
@@ -95,7 +100,7 @@ def test_the_commands_run(page, folder):
             write_urdf()
         if "mujoco" in arguments:
             pytest.importorskip("mujoco")
-        if arguments[0] == "track":  # drawing takes longest, and has tests of its own
+        if arguments[0] in ("track", "drive"):  # drawing takes longest, and has tests of its own
             arguments.append("--no-animation")
         assert not MAINS[program](arguments), line
 
@@ -180,7 +185,7 @@ def test_the_site_has_every_public_name_command_and_example(site):
         f"{each}.{name}" for each in [*PACKAGES, "biconvex.testing"] for name in import_module(each).__all__
     ]
     names += [f"centroidal-{name}" for name in ("plan", "convert", "plot", "export", "batch")]
-    names += [f"solo12-sim-{name}" for name in ("track", "check", "export", "plan", "convert")]
+    names += [f"solo12-sim-{name}" for name in ("track", "drive", "check", "export", "plan", "convert")]
     assert [name for name in names if f'id="{name}"' not in reference] == []
     assert text_of(site / "gallery.html").count(">build</span>") == len(list(ROOT.glob("gallery/[a-z]*.py")))
 

@@ -24,14 +24,21 @@ MOTIONS = (
 ROBOTS = ("solo12", "go1", "go2", "anymal_c")
 """The names of the built-in robots."""
 ENGINES = ("pybullet", "mujoco")
+GAITS = ("trot", "walk", "stand")
 TICK = 1e-3
 """The period of the controller and of the physics, s."""
+# Times are sums of ticks, and count as equal within this, s.
+INSTANT = 1e-6
 # The least and greatest height of a stair, as shares of the centre of mass's.
 STEP_HEIGHTS = (0.125, 0.35)
 GRAVITY = 9.81
+# That of a driven robot's pyramids, as in a scenario's shorthand.
+FRICTION = 0.6
 # Other robots are scaled from these: kg, and the height of the centre of mass when it stands, m.
 SOLO12_MASS, SOLO12_HEIGHT = 2.5, 0.215
 MAX_PUSH = 1000.0
+# A run's log is kept in memory, s.
+MAX_DURATION = 300.0
 FILES = ("plan.npz", "log.npz", "metrics.json", "report.html")
 
 Progress = Callable[[str, float], None]

@@ -17,6 +17,7 @@ from solo12_sim.robot.description import Robot
 
 # In the force QP: a moment's error against a force's, 1/m, and the pull towards the planned forces.
 MOMENT_SCALE, PLANNED_FORCE = 10.0, 0.03
+_IDENTITY = np.eye(3)
 
 
 def regulator(trajectory: CentroidalTrajectory, motion: WholeBodyMotion) -> np.ndarray:
@@ -51,6 +52,18 @@ def regulator(trajectory: CentroidalTrajectory, motion: WholeBodyMotion) -> np.n
         step[6:] -= KNOT * applied
         to_go = step.T @ to_go @ step + KNOT * (cost[knot] + gains[knot].T @ applied)
     return gains / scale[:, None] * np.tile(scale, 2)
+
+
+def pd_law(robot: Robot, rotation: np.ndarray) -> np.ndarray:
+    """The matrix (6, 12) of the robot's own gains, for a base with this orientation.
+
+    It is enough in closed loop, where each replan stops the toppling that it would let grow.
+    """
+    gains, matrix = robot.gains, np.zeros((6, 12))
+    matrix[:3, :3], matrix[:3, 6:9] = robot.mass * gains.com * _IDENTITY, gains.linear_momentum * _IDENTITY
+    matrix[3:, 3:6] = (rotation * gains.orientation).dot(rotation.T)
+    matrix[3:, 9:] = (rotation * (gains.angular_momentum / robot.inertia)).dot(rotation.T)
+    return matrix
 
 
 def _on_four_feet(robot: Robot) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

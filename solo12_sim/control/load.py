@@ -16,8 +16,8 @@ from solo12_sim.base.options import GRAVITY, TICK
 from solo12_sim.control.feedback import MOMENT_SCALE
 from solo12_sim.robot.description import Robot
 
-# The balance is struck over this many ticks, which averages the noise of the measured velocity.
-WINDOW = 50
+# The balance is struck over this time, s, which averages the noise of the measured velocity.
+WINDOW = 0.05
 # The belief that there is no load counts for this many windows, and a measurement is forgotten after these.
 PRIOR, MEMORY = 0.5, 100.0
 # A residual of this share of the weight counts a quarter, so that a push is not taken for a load.
@@ -37,16 +37,17 @@ class LoadEstimator:
         self._prior = PRIOR * np.diag((robot.mass * GRAVITY * self._scales[2:]) ** 2)
         self._information = self._prior.copy()
         self._start: np.ndarray | None = None
+        self._began = 0.0
         self._exerted: list[np.ndarray] = []
 
-    def observe(self, momentum: np.ndarray, rotation: np.ndarray, exerted: np.ndarray) -> None:
+    def observe(self, time: float, momentum: np.ndarray, rotation: np.ndarray, exerted: np.ndarray) -> None:
         """Take in the momentum (6,) and the base's rotation now, and the wrench (6,) of the coming tick."""
         if self._start is None:
-            self._start = momentum
-        elif len(self._exerted) == WINDOW:
-            needed = (momentum - self._start) / (WINDOW * TICK) + self._weight
+            self._start, self._began = momentum, time
+        elif time - self._began > WINDOW - TICK / 2:
+            needed = (momentum - self._start) / (time - self._began) + self._weight
             self._update(needed, np.mean(self._exerted, axis=0), rotation)
-            self._start, self._exerted = momentum, []
+            self._start, self._began, self._exerted = momentum, time, []
         self._exerted.append(exerted)
 
     def _update(self, needed: np.ndarray, exerted: np.ndarray, rotation: np.ndarray) -> None:

@@ -10,7 +10,7 @@ from collections import deque
 import numpy as np
 import pinocchio as pin
 
-from solo12_sim.base.options import TICK
+from solo12_sim.base.options import INSTANT
 from solo12_sim.control.targets import Support
 from solo12_sim.robot.description import Robot
 
@@ -21,30 +21,34 @@ MAX_ACCELERATION = 3000.0
 
 
 class Predictor:
-    """Tell it each torque with `sent`, and each tick at which one takes effect with `applied`."""
+    """For torques that take effect a `delay` after their state is read, s. Tell it each with `sent`."""
 
-    def __init__(self, robot: Robot, gravity: float):
+    def __init__(self, robot: Robot, gravity: float, delay: float):
+        self._delay = delay
         self._robot, self._model = robot, robot.model.copy()
         self._model.gravity = pin.Motion(np.array([0.0, 0.0, -gravity]), np.zeros(3))
         self._data = self._model.createData()
-        self._pending: deque[np.ndarray] = deque()
+        self._pending: deque[tuple[float, np.ndarray]] = deque()
         self._forces, self._rest = np.zeros(18), np.zeros(18)
 
-    def predict(self, q: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The state once every torque that was sent has taken effect, by semi-implicit Euler steps."""
-        if not self._pending:
+    def predict(self, time: float, q: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The state read at a time, once the torques on their way have acted, by semi-implicit Euler."""
+        pending, now = self._pending, time - self._delay
+        while len(pending) > 1 and pending[1][0] <= now + INSTANT:
+            pending.popleft()
+        if not pending:
             return q, v
-        velocities = v + TICK * np.cumsum(self._pending, axis=0)
-        return pin.integrate(self._model, q, TICK * velocities.sum(axis=0)), velocities[-1]
+        travel, ends = self._rest, [*(sent for sent, _ in pending), time][1:]
+        for (sent, acceleration), end in zip(pending, ends, strict=True):
+            span = end - max(sent, now)
+            v = v + span * acceleration
+            travel = travel + span * v
+        return pin.integrate(self._model, q, travel), v
 
-    def sent(self, q: np.ndarray, v: np.ndarray, torque: np.ndarray, support: Support) -> None:
-        """Note a torque, with the predicted state and the support in which it will act."""
+    def sent(self, time: float, q: np.ndarray, v: np.ndarray, torque: np.ndarray, support: Support) -> None:
+        """Note a torque sent at a time, with the predicted state and the support in which it acts."""
         acceleration = self._acceleration(q, v, torque, support)
-        self._pending.append(np.fmin(np.fmax(acceleration, -MAX_ACCELERATION), MAX_ACCELERATION))
-
-    def applied(self) -> None:
-        """The oldest torque has taken effect."""
-        self._pending.popleft()
+        self._pending.append((time, np.fmin(np.fmax(acceleration, -MAX_ACCELERATION), MAX_ACCELERATION)))
 
     def _acceleration(self, q: np.ndarray, v: np.ndarray, torque: np.ndarray, support: Support) -> np.ndarray:
         model, data = self._model, self._data

@@ -5,7 +5,6 @@ it, so they are tabulated once for each support, and a tick gets them all from o
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from solo12_sim.base.arrays import skew
 from solo12_sim.control.feedback import MOMENT_SCALE, PLANNED_FORCE
@@ -31,12 +30,14 @@ class StanceMatrices:
         matrix: (6 + 3n, 4n), from the edges' forces to the wrench and the feet's forces, weighted for the QP.
         weights: (6 + 3n, 18), from a wrench and four forces to the same.
         scales: (6,), the weights on a wrench.
+        from_forces: (4n, 3n), from the feet's forces to edges' forces of any sign that add up to them.
+        faces: (4n, 3n), from the feet's forces to numbers that are positive outside the pyramids.
     """
 
     def __init__(self, robot: Robot, support: Support) -> None:
         legs, edges, gains = support.legs, support.edges, robot.gains
         # A stance foot is left where it landed: pulling it elsewhere would drag the base off its trajectory.
-        self.stiffness = np.kron([gains.joint, gains.foot], np.repeat(~np.isin(range(4), legs), 3))
+        self.stiffness = np.outer([gains.joint, gains.foot], np.repeat(~support.down, 3)).ravel()
         self.damping = np.repeat([gains.joint_damping, gains.foot_damping], 12)
         scales = np.repeat([1.0, MOMENT_SCALE / robot.size, PLANNED_FORCE], [3, 3, 12])
         rows = np.concatenate([range(6), 6 + (3 * legs[:, None] + range(3)).ravel()])
@@ -45,7 +46,9 @@ class StanceMatrices:
         touching = _FEET[:, legs] - robot.foot_radius * _ONE * support.normals
         self._wrenches = np.hstack([_wrenches(_FEET, _AXES), _wrenches(touching, edges)]).reshape(28, -1)
         self._chains = _CHAINS[np.concatenate([np.repeat(range(4), 3), np.repeat(legs, 4)])]
-        forces = _ONE * block_diag(np.empty((0, 0)), *edges.mT)
+        self.from_forces = _block_diagonal(edges @ np.linalg.inv(edges.mT @ edges))
+        self.faces = _block_diagonal(support.faces)
+        forces = _ONE * _block_diagonal(edges.mT)
         matrices = scales[rows, None] * np.hstack([_wrenches(touching - _COM, edges).mT, forces])
         self._matrices, self.matrix = matrices.reshape(28, -1), np.empty(matrices.shape[1:])
 
@@ -59,6 +62,11 @@ class StanceMatrices:
         """Refill the matrices. `twists` (6, 18) is what each velocity moves, at the world's origin."""
         np.multiply(pose.dot(self._wrenches).reshape(-1, 6).dot(twists), self._chains, out=self._moving)
         pose.dot(self._matrices, out=self._entries)
+
+
+def _block_diagonal(blocks: np.ndarray) -> np.ndarray:
+    count, rows, columns = blocks.shape
+    return (np.eye(count)[:, None, :, None] * blocks[:, :, None]).reshape(count * rows, count * columns)
 
 
 def _wrenches(points: np.ndarray, forces: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the controller is to achieve at each tick, sampled from a trajectory and its whole-body motion."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,29 +10,54 @@ from scipy.spatial.transform import Slerp
 from solo12_sim.base.arrays import interpolate
 from solo12_sim.base.options import TICK
 from solo12_sim.reference.kinematics import KNOT, WholeBodyMotion
-from solo12_sim.reference.trajectory import CentroidalTrajectory, Footstep
+from solo12_sim.reference.trajectory import CentroidalTrajectory
+
+_CORNERS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+_SIDES = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+Surface = tuple[float, ...]
+"""The friction of a foot's pyramid, and then its frame by rows. Equal surfaces are found by their hash."""
+
+
+def surface_of(frame: np.ndarray, friction: float) -> Surface:
+    """The surface whose normal is the last column of the frame (3, 3)."""
+    return friction, *frame.ravel().tolist()
+
+
+def frame_of(surface: Surface) -> np.ndarray:
+    """Its frame (3, 3)."""
+    return np.array(surface[1:]).reshape(3, 3)
 
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """The feet on the ground: their `legs` (n,), surface `normals` (n, 3) and pyramids' `edges` (n, 4, 3)."""
+    """The feet on the ground: their `legs` (n,) and surface `normals` (n, 3).
+
+    Their pyramids have `edges` and outward normals of `faces`, each (n, 4, 3).
+    """
 
     legs: np.ndarray
     normals: np.ndarray
     edges: np.ndarray
+    faces: np.ndarray
+
+    @cached_property
+    def down(self) -> np.ndarray:
+        """(4,), whether each leg is one of them."""
+        return np.bincount(self.legs, minlength=4) > 0
 
     @staticmethod
-    def of(steps: dict[int, Footstep]) -> "Support":
-        """The support that these footsteps give, by leg. Equal supports are one object, prepared once."""
-        return _support(tuple((leg, step.friction, *step.frame.flat) for leg, step in steps.items()))
+    def of(surfaces: dict[int, Surface]) -> "Support":
+        """The support that these surfaces give, by leg. Equal supports are one object, prepared once."""
+        return _support(tuple((leg, *surface) for leg, surface in surfaces.items()))
 
 
 @lru_cache(maxsize=64)
 def _support(feet: tuple[tuple[float, ...], ...]) -> Support:
     rows = np.reshape(feet, (-1, 11))
     legs, friction, frames = rows[:, 0].astype(int), rows[:, 1, None, None], rows[:, 2:].reshape(-1, 3, 3)
-    signs, normals = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]), frames[:, :, 2]
-    return Support(legs, normals, friction * signs @ frames[:, :, :2].mT + normals[:, None])
+    tangents, normals = frames[:, :, :2].mT, frames[:, :, 2]
+    edges = friction * _CORNERS @ tangents + normals[:, None]
+    return Support(legs, normals, edges, _SIDES @ tangents - friction * normals[:, None])
 
 
 class Target(NamedTuple):
@@ -93,8 +118,10 @@ def sample(
 
 def _supports(trajectory: CentroidalTrajectory, stance: np.ndarray) -> list[Support]:
     distinct, which = np.unique(stance, axis=0, return_inverse=True)
-    supports = [
-        Support.of({leg: trajectory.footsteps[leg][index] for leg, index in enumerate(row) if index >= 0})
-        for row in distinct
-    ]
+    supports = []
+    for row in distinct:
+        steps = {leg: trajectory.footsteps[leg][index] for leg, index in enumerate(row) if index >= 0}
+        supports.append(
+            Support.of({leg: surface_of(step.frame, step.friction) for leg, step in steps.items()})
+        )
     return [supports[index] for index in which.ravel()]

@@ -7,6 +7,7 @@ f      = the forces inside the friction pyramids that come nearest to that wrenc
 The arrays are so small that a tick costs what its NumPy calls cost, so `stance` prepares all that it can.
 """
 
+import math
 from functools import lru_cache, partial
 
 import numpy as np
@@ -29,7 +30,7 @@ SHORTEST_LEVER = 0.02
 _ONE = np.ones(1)
 
 
-class Controller:
+class WholeBody:
     """Call `torque` once a tick."""
 
     def __init__(self, robot: Robot, gravity: float = GRAVITY) -> None:
@@ -38,11 +39,12 @@ class Controller:
         self._com, self._base = self._data.com[0], self._data.oMi[1]
         self._stance = lru_cache(maxsize=64)(partial(StanceMatrices, robot))
         self._limit, self._holding = robot.limits.torque, HOLDING / robot.size
+        self._least = -self._limit
         self._limb_weights = np.repeat([(SHORTEST_LEVER * robot.size) ** 2, 1.0], 12)
         self.load = LoadEstimator(robot, gravity)
 
-    def torque(self, q: np.ndarray, v: np.ndarray, target: Target) -> np.ndarray:
-        """The joint torques (12,) for the state (q, v), within their limits."""
+    def torque(self, time: float, q: np.ndarray, v: np.ndarray, target: Target) -> np.ndarray | None:
+        """The joint torques (12,) for a state at a time, within their limits; None if they overflow."""
         stance, model, data = self._stance(target.support), self._robot.model, self._data
         momentum = pin.computeCentroidalMomentum(model, data, q, v).vector
         com, rotation = self._com.copy(), self._base.rotation
@@ -57,11 +59,13 @@ class Controller:
             turn = pin.log3(target.rotation.dot(rotation.T))
             error = np.concatenate((target.com - com, turn, target.momentum - momentum))
             wrench = target.wrench + self.load.wrench.dot(target.wrench[:3]) + target.feedback.dot(error)
+            if not math.isfinite(sum(wrench.tolist())):
+                return None
             torque, exerted = self._with_contact_forces(
                 torque, stance, np.concatenate((wrench, target.force))
             )
-        self.load.observe(momentum, rotation, exerted)
-        return self._clip(torque)
+        self.load.observe(time, momentum, rotation, exerted)
+        return self._clip(torque) if math.isfinite(sum(torque.tolist())) else None
 
     def _joint_errors(self, jacobian: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """(2, 12): the turns and the rates that would put the feet right, from where the base really is.
@@ -84,7 +88,7 @@ class Controller:
         """
         matrix, wanted = stance.matrix, stance.weights.dot(wanted)
         for _ in range(PASSES):
-            edges = nnls(matrix, wanted, maxiter=500)[0]
+            edges = _nearest(stance, matrix, wanted)
             torque = free - edges.dot(stance.edge_torques)
             if max(map(abs, (torque / self._limit).tolist())) <= OVER:
                 break
@@ -94,4 +98,13 @@ class Controller:
         return torque, matrix[:6].dot(edges) / stance.scales
 
     def _clip(self, torque: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(torque, -self._limit), self._limit)
+        return np.minimum(np.maximum(torque, self._least), self._limit)
+
+
+def _nearest(stance: StanceMatrices, matrix: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The edges' forces that solve the QP. Mostly no face is active, and plain least squares is enough."""
+    free = matrix.dot(stance.from_forces)
+    _, forces, failed = dposv(free.T.dot(free), wanted.dot(free))
+    if not failed and max(stance.faces.dot(forces).tolist()) <= 0:
+        return stance.from_forces.dot(forces)
+    return nnls(matrix, wanted, maxiter=500)[0]

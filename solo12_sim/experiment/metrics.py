@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import centroidal
 from solo12_sim.base.arrays import interpolate
+from solo12_sim.base.options import TICK
 from solo12_sim.experiment.rollout import Log
 from solo12_sim.robot.description import Robot
 
@@ -17,19 +18,28 @@ def com_error(log: Log, plan: centroidal.Plan) -> np.ndarray:
 
 
 def orientation_error(log: Log) -> np.ndarray:
-    """The rotation vector (T, 3) from the whole-body motion's base to the simulated one, in base axes."""
+    """The rotation vector (T, 3) from the base's target to the simulated base, in base axes."""
     return (Rotation.from_matrix(log.target_rotation).inv() * Rotation.from_quat(log.q[:, 3:7])).as_rotvec()
 
 
-def measure(robot: Robot, log: Log, plan: centroidal.Plan) -> dict[str, Any]:
-    """The figures of `metrics.json` that come from the log, in SI units."""
-    distance = np.linalg.norm(com_error(log, plan), axis=1)
+def against(log: Log, plan: centroidal.Plan) -> dict[str, float]:
+    """The figures of `metrics.json` that only a tracked plan has, m."""
+    errors = np.linalg.norm(com_error(log, plan), axis=1)
+    return {"com_rmse": float(np.sqrt(np.mean(errors**2))), "com_max_error": float(errors.max())}
+
+
+def distance(log: Log, stride: float) -> float:
+    """How far the centre of mass went, seen from above and once in a `stride`, s, to leave out its sway."""
+    places = np.vstack([log.com[:: round(stride / TICK)], log.com[-1]])[:, :2]
+    return float(np.linalg.norm(np.diff(places, axis=0), axis=1).sum())
+
+
+def measure(robot: Robot, log: Log) -> dict[str, Any]:
+    """The figures of `metrics.json` that come from the log alone, in SI units."""
     other = log.other_contact != ""
     angles = np.unwrap(Rotation.from_quat(log.q[:, 3:7]).as_euler("xyz"), axis=0)
     return {
         "duration": float(log.time[-1]),
-        "com_rmse": float(np.sqrt(np.mean(distance**2))),
-        "com_max_error": float(distance.max()),
         "orientation_rmse": np.sqrt(np.mean(orientation_error(log) ** 2, axis=0)).tolist(),
         "orientation_range": np.column_stack([angles.min(axis=0), angles.max(axis=0)]).tolist(),
         "peak_torque": float(np.abs(log.torque).max()),

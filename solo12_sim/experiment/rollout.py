@@ -1,27 +1,29 @@
-"""The 1 kHz loop that joins a source of targets, the controller and the engine, and the log that it keeps."""
+"""The 1 kHz loop that joins the controller and the engine, and the log that it keeps."""
 
-import time as clock
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
+import centroidal
 from solo12_sim.base.options import TICK, Push
+from solo12_sim.control import safety
 from solo12_sim.control.controller import Controller
-from solo12_sim.control.open_loop import OpenLoop
-from solo12_sim.control.prediction import Predictor
 from solo12_sim.control.targets import Target
+from solo12_sim.control.window import Replanning
 from solo12_sim.experiment.conditions import Sensors
 from solo12_sim.physics.engine import Engine
 
-# The robot has fallen when its base is tilted this far from the motion's, rad, or when the base or a hip
-# touches.
-FALLEN_TILT, TRUNK = 1.0, {0, 1, 4, 7, 10}
+# The robot has fallen when one of these bodies touches the ground: the base and the hips.
+TRUNK = {0, 1, 4, 7, 10}
 # A joint at this share of its torque limit counts as clipped.
 AT_LIMIT = 0.995
-# No robot moves this fast, m/s or rad/s.
-DIVERGED = 1e4
+# Rows are packed into arrays, and progress is told, after so many ticks.
+CHUNK = 250
+
+Attendant = Callable[[float, np.ndarray], bool]
+"""Is told the time and the true configuration before each tick. It may command, and ends the run by False."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +36,11 @@ class Log:
         torque: (T, 12), as applied, N·m.
         clipped: (T,), whether any joint was at its torque limit.
         com, momentum: (T, 3) and (T, 6), linear part first, in world axes.
-        target_rotation: (T, 3, 3), the base's orientation in the whole-body motion.
         foot_force: (T, 4, 3), the ground's force on each foot, in world axes, N.
         other_contact: (T,), the name of a link other than a foot that it pressed on, or "".
+        target_rotation: (T, 3, 3), the base's orientation that the controller aimed at.
+        target_com, target_feet: (T, 3) and (T, 4, 3), likewise, the centres of mass and of the feet.
+        target_force, stance: (T, 4, 3) and (T, 4), the forces of its plan, and the feet that it relied on.
     """
 
     time: np.ndarray
@@ -46,9 +50,13 @@ class Log:
     clipped: np.ndarray
     com: np.ndarray
     momentum: np.ndarray
-    target_rotation: np.ndarray
     foot_force: np.ndarray
     other_contact: np.ndarray
+    target_rotation: np.ndarray
+    target_com: np.ndarray
+    target_feet: np.ndarray
+    target_force: np.ndarray
+    stance: np.ndarray
 
     @property
     def feet_down(self) -> np.ndarray:
@@ -63,105 +71,124 @@ class Log:
 class Rollout:
     """A robot under control. Each torque reaches the joints `delay` ticks after its state was read.
 
-    The controller knows the delay: it works that far ahead of the engine, on a predicted state.
-    `watch` is called with the base's position now and then, and makes the run keep to real time.
+    `pushes` act on the base, and `loads` on the centre of mass.
+
+    Attributes:
+        fall: the time and the cause, if the robot fell.
+        replans: the outcome of each.
+        setbacks: the times at which the controller stopped running, each with its status in words.
     """
 
     def __init__(
         self,
         engine: Engine,
-        source: OpenLoop,
+        controller: Controller,
         pushes: Sequence[Push] = (),
+        loads: Sequence[centroidal.ExternalForce] = (),
         delay: int = 0,
         sensors: Sensors | None = None,
-        watch: Callable[[np.ndarray], None] | None = None,
     ):
-        self._engine, self._source, self._pushes, self._delay = engine, source, pushes, delay
-        self._sensors, self._watch = sensors, watch
-        self._robot, self._scenario = source.reference.robot, source.reference.plan.scenario
-        self.controller = Controller(self._robot, self._scenario.gravity)
-        self._predictor = Predictor(self._robot, self._scenario.gravity)
+        self._engine, self._controller, self._robot = engine, controller, controller.robot
+        self._pushes, self._loads, self._delay, self._sensors = pushes, loads, delay, sensors
         self._pending: deque[tuple[float, np.ndarray, Target]] = deque()
         self._rows: list[tuple] = []
+        self._chunks: list[list[np.ndarray]] = []
+        self._mode = "running"
         self.fall: tuple[float, str] | None = None
+        self.replans: list[Replanning] = []
+        self.setbacks: list[tuple[float, str]] = []
 
-    def run(self, progress: Callable[[float], None]) -> Log:
-        """Simulate to the reference's end, or until the robot falls; `fall` then has the time and cause."""
-        reference, period = self._source.reference, self._source.period
-        self._began = clock.monotonic()
-        self._engine.reset(*reference.initial_state())
+    def run(
+        self,
+        state: tuple[np.ndarray, np.ndarray],
+        end: float,
+        progress: Callable[[float], None],
+        attendants: Sequence[Attendant] = (),
+    ) -> Log:
+        """Simulate from a state (q, v) until the time `end`, s, or until the robot falls."""
+        self._engine.reset(*state)
         self._state = self._engine.state()
-        times, chunks = TICK * np.arange(round(reference.end / TICK) + 1), []
-        progress(0.0)
-        for first in range(0, len(times), period):
-            self._follow(times[first : first + period])
-            while self._pending and first + period >= len(times) and not self.fall:
-                self._step()
-            if self._rows:
-                chunks.append([np.array(column) for column in zip(*self._rows, strict=True)])
-            self._rows.clear()
-            progress(min((first + period) / len(times), 1.0))
-            if self.fall:
+        self._controller.reset(*self._state)
+        self._last_replan, ticks = self._controller._replan, round(end / TICK) + 1
+        for tick in range(ticks):
+            if not tick % CHUNK:
+                self._pack()
+                progress(tick / ticks)
+            goes_on = [attend(TICK * tick, self._state[0]) for attend in attendants]
+            self._tick(TICK * tick)
+            if self.fall or not all(goes_on):
                 break
-        time, q, v, torque, *rest = map(np.concatenate, zip(*chunks, strict=True))
-        clipped = (np.abs(torque) > AT_LIMIT * self._robot.limits.torque).any(axis=1)
-        return Log(
-            time, q, v, torque, clipped, self._robot.centre_of_mass(q), self._robot.momentum(q, v), *rest
-        )
+        while self._pending and not self.fall:
+            self._step()
+        self._pack()
+        progress(1.0)
+        return self._log()
 
-    def _follow(self, times: np.ndarray) -> None:
-        for time, target in zip(times.tolist(), self._source.targets(times, *self._estimate()), strict=True):
-            q, v = self._estimate()
-            torque = self.controller.torque(q, v, target)
-            self._pending.append((time, torque, target))
-            if self._delay:
-                self._predictor.sent(q, v, torque, target.support)
-            if len(self._pending) > self._delay:
-                self._step()
-            if self.fall:
-                return
-
-    def _estimate(self) -> tuple[np.ndarray, np.ndarray]:
-        """The state in which the next torque will act, as far as the controller can tell."""
-        return self._predictor.predict(
-            *(self._sensors.measure(*self._state) if self._sensors else self._state)
+    def _tick(self, time: float) -> None:
+        controller = self._controller
+        torque = controller.torque(
+            time, *(self._sensors.measure(*self._state) if self._sensors else self._state)
         )
+        assert controller._target is not None
+        self._pending.append((time, torque, controller._target))
+        if (replan := controller._replan) and replan is not self._last_replan:
+            self._last_replan = replan
+            self.replans.append(replan)
+            if (status := controller.status).mode not in (self._mode, "running"):
+                self.setbacks.append((time, str(status)))
+            self._mode = status.mode
+        if len(self._pending) > self._delay:
+            self._step()
 
     def _step(self) -> None:
         (time, torque, target), (q, v) = self._pending.popleft(), self._state
-        if self._delay:
-            self._predictor.applied()
         rates = v[6:] / self._robot.limits.speed
         if max(map(abs, rates.tolist())) > 1:
             # A motor at its top speed can only brake.
             torque = np.where((np.abs(rates) > 1) & (rates * torque > 0), 0.0, torque)
-        self._push(time, q)
+        self._push(time + TICK / 2, q)
         self._engine.step(torque)
         self._state = self._engine.state()
         forces, others = self._engine.contacts()
         other = min(self._robot.links[body] for body in others) if others else ""
-        self._rows.append((time, q, v, torque, target.rotation, forces, other))
-        if cause := _fallen(others, q, target.rotation):
-            self.fall = (time, cause)
-        elif not self._state[1].dot(self._state[1]) < DIVERGED**2:
+        aims = target.rotation, target.com, target.limbs, target.force, target.support.down
+        self._rows.append((time, q, v, torque, forces, other, *aims))
+        if others & TRUNK:
+            self.fall = (time, "its body hit the ground")
+        elif safety.has_tipped(q, target.rotation):
+            self.fall = (time, "it tipped over")
+        elif not self._state[1].dot(self._state[1]) < safety.FASTEST**2:
             self.fall = (time, "the simulation diverged")
-        if self._watch and len(self._rows) % 20 == 0:
-            self._watch(q[:3])
-            clock.sleep(max(self._began + time - clock.monotonic(), 0.0))
 
     def _push(self, time: float, q: np.ndarray) -> None:
-        middle, scenario = time + TICK / 2, self._scenario
         for push in self._pushes:
-            if push.time <= middle < push.end:
+            if push.time <= time < push.end:
                 self._engine.push(push.force, q[:3])
-        for known in scenario.external_forces:
-            if scenario.step_at(known.start) <= scenario.step_at(middle) < scenario.step_at(known.end):
-                self._engine.push(known.force, self._robot.centre_of_mass(q[None])[0])
+        for load in self._loads:
+            if load.start <= time < load.end:
+                self._engine.push(load.force, self._robot.centre_of_mass(q[None])[0])
 
+    def _pack(self) -> None:
+        if self._rows:
+            self._chunks.append([np.array(column) for column in zip(*self._rows, strict=True)])
+        self._rows.clear()
 
-def _fallen(others: set[int], q: np.ndarray, wanted: np.ndarray) -> str | None:
-    if others & TRUNK:
-        return "its body hit the ground"
-    x, y, z, w = q[3:7].tolist()
-    up = 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
-    return None if wanted[:, 2].dot(up) > np.cos(FALLEN_TILT) else "it tipped over"
+    def _log(self) -> Log:
+        columns = map(np.concatenate, zip(*self._chunks, strict=True))
+        time, q, v, torque, forces, other, rotation, com, limbs, planned, stance = columns
+        return Log(
+            time=time,
+            q=q,
+            v=v,
+            torque=torque,
+            clipped=(np.abs(torque) > AT_LIMIT * self._robot.limits.torque).any(axis=1),
+            com=self._robot.centre_of_mass(q),
+            momentum=self._robot.momentum(q, v),
+            foot_force=forces,
+            other_contact=other,
+            target_rotation=rotation,
+            target_com=com,
+            target_feet=limbs[:, 12:].reshape(-1, 4, 3),
+            target_force=planned.reshape(-1, 4, 3),
+            stance=stance,
+        )

@@ -52,20 +52,32 @@ def judge(
     stands: bool | None,
     pushes: Sequence[Push],
     fixed_footholds: bool,
+    known_ground: bool = True,
 ) -> Failure | None:
-    """The gravest failure, if there is one.
+    """The gravest failure of a run that tracked a plan. On unknown ground, heights are not judged."""
+    planned, axes = log.until(reference.plan.time[-1]), 3 if known_ground else 2
+    strayed = _body_astray(reference, planned, pushes, axes)
+    if not (strayed or fall or pushes) and fixed_footholds:
+        strayed = _foot_astray(reference, planned, axes)
+    return gravest(reference.robot, log, fall, strayed, stands)
+
+
+def gravest(
+    robot: Robot,
+    log: Log,
+    fall: tuple[float, str] | None,
+    strayed: tuple[float, str] | None,
+    stands: bool | None,
+) -> Failure | None:
+    """The gravest failure of any run, if there is one.
 
     The engines let links pass through each other, so that is found here.
     """
-    robot, planned = reference.robot, log.until(reference.plan.time[-1])
     if fall:
         return Failure("fell", *fall, robot.title)
     every = round(KNOT / TICK)
     if overlaps := self_collisions(robot, log.time[::every], log.q[::every]):
         return Failure("self-collision", overlaps[0].time, collision(overlaps[0]).problem, robot.title)
-    strayed = _body_astray(reference, planned, pushes)
-    if not strayed and fixed_footholds and not pushes:
-        strayed = _foot_astray(reference, planned)
     if strayed:
         return Failure("strayed", *strayed, robot.title)
     if stands is False:
@@ -85,13 +97,15 @@ def standing(robot: Robot, log: Log) -> bool:
     return bool(on_feet and speed < STILL_SPEED * robot.tempo and spin < STILL_SPIN / robot.tempo)
 
 
-def _body_astray(reference: Reference, log: Log, pushes: Sequence[Push]) -> tuple[float, str] | None:
+def _body_astray(
+    reference: Reference, log: Log, pushes: Sequence[Push], axes: int
+) -> tuple[float, str] | None:
     """The first time at which the body was too far from the plan, with no push to excuse it."""
     robot, judged = reference.robot, np.ones(len(log.time), bool)
     for push in pushes:
         judged &= (log.time < push.time) | (log.time > push.end + RECOVERY * robot.tempo)
     judged[-1] = True
-    distance = judged * np.linalg.norm(com_error(log, reference.plan), axis=1)
+    distance = judged * np.linalg.norm(com_error(log, reference.plan)[:, :axes], axis=1)
     angle = judged * np.linalg.norm(orientation_error(log), axis=1)
     far = distance > STRAY_DISTANCE * robot.size
     astray = np.flatnonzero(far | (angle > STRAY_ANGLE))
@@ -116,7 +130,7 @@ def _overspeed(robot: Robot, log: Log) -> tuple[float, str] | None:
     return float(log.time[tick]), f"{name} reached {peak:.1f} rad/s; its limit is {limit:g}"
 
 
-def _foot_astray(reference: Reference, log: Log) -> tuple[float, str] | None:
+def _foot_astray(reference: Reference, log: Log, axes: int) -> tuple[float, str] | None:
     """The first footstep whose foot, halfway through it, was too far from the foothold."""
     robot, end = reference.robot, log.time[-1]
     steps = sorted(
@@ -132,7 +146,7 @@ def _foot_astray(reference: Reference, log: Log) -> tuple[float, str] | None:
         return None
     times, legs, places = map(np.array, zip(*steps, strict=True))
     feet = robot.foot_positions(log.q[np.round(times / TICK).astype(int)])[np.arange(len(legs)), legs]
-    misses = np.linalg.norm(feet - places, axis=1)
+    misses = np.linalg.norm((feet - places)[:, :axes], axis=1)
     first = np.argmax(misses > STRAY_DISTANCE * robot.size)
     if misses[first] <= STRAY_DISTANCE * robot.size:
         return None

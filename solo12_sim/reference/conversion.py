@@ -6,12 +6,12 @@ from scipy.spatial.transform import Rotation, Slerp
 
 import centroidal
 from solo12_sim.base.errors import SimulationError, WrongRobotError
+from solo12_sim.base.options import MAX_DURATION
 from solo12_sim.reference.trajectory import CentroidalTrajectory, Footstep, Footsteps
 from solo12_sim.robot.description import Robot
 
 MASS_TOLERANCE = 0.05
 HIP_TOLERANCE = 0.07
-MAX_DURATION = 300.0
 # The base's pitch follows the footholds, smoothed over about this time, s.
 SLOPE_TIME = 0.3
 _EIGHTH_TURN = Rotation.from_euler("z", 45, degrees=True).as_matrix()

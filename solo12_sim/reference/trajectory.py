@@ -57,6 +57,11 @@ class CentroidalTrajectory:
         """The time of the last state."""
         return self.start + self.dt * len(self.force)
 
+    @property
+    def rest(self) -> float:
+        """The time by which what momentum was left at the end has faded. Nothing is defined beyond it."""
+        return self.end + 2 * BRAKING * self.robot.tempo
+
     @cached_property
     def _momentum(self) -> BSpline:
         knots = self.start + self.dt * (np.arange(len(self.momenta)) - 0.5)

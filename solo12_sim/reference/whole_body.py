@@ -26,6 +26,7 @@ class Reference:
     Attributes:
         trajectory: the plan in continuous time or, if `projected`, the nearest within the torque limits.
         planned: the plan in continuous time, in either case.
+        weight_only: for a control experiment: the weight is fed forward in place of the forces.
     """
 
     robot: Robot
@@ -35,6 +36,7 @@ class Reference:
     trajectory: CentroidalTrajectory
     motion: WholeBodyMotion
     end: float
+    weight_only: bool = False
 
     @property
     def projected(self) -> bool:

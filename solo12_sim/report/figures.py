@@ -10,15 +10,17 @@ from scipy.ndimage import uniform_filter1d
 
 import centroidal
 from solo12_sim.base.options import TICK
-from solo12_sim.control.closed_loop import Replanning
+from solo12_sim.control.window import Replanning
 from solo12_sim.experiment import metrics
+from solo12_sim.experiment.obedience import Speeds
 from solo12_sim.experiment.rollout import Log
-from solo12_sim.reference.whole_body import Reference
+from solo12_sim.report.course import Course
 from solo12_sim.robot.description import Robot
 
 PLANNED, MEASURED, ALERT = "#e8890c", "#1f62b0", "#d63031"
 # A contact force is shown as its mean over this many ticks, since an impact lasts one.
 FORCE_WINDOW = 10
+SPEEDS = ("forwards, m/s", "to the left, m/s", "turn rate, rad/s")
 Spans = Sequence[tuple[float, float]]
 
 
@@ -62,14 +64,31 @@ def errors(log: Log, plan: centroidal.Plan, pushes: Spans) -> bytes:
     return _png(figure)
 
 
-def gait(reference: Reference, log: Log, pushes: Spans) -> bytes:
+def speeds(speeds: Speeds, log: Log, pushes: Spans) -> bytes:
+    """A driven robot's speeds, against its commands."""
+    figure, axes = _grid(3, 1, pushes, log)
+    for axis, (panel, name) in enumerate(zip(axes[:, 0], SPEEDS, strict=True)):
+        panel.plot(
+            log.time, speeds.actual[:, axis], color=MEASURED, linewidth=0.6, alpha=0.4, label="simulated"
+        )
+        panel.plot(
+            log.time, speeds.steady[:, axis], color=MEASURED, linewidth=1.4, label="mean of the last stride"
+        )
+        panel.plot(
+            log.time, speeds.wanted[:, axis], color=PLANNED, linewidth=1.4, linestyle="--", label="command"
+        )
+        panel.set_ylabel(name)
+        _widen(panel, 0.4)
+    return _png(figure, axes[0, 0])
+
+
+def gait(robot: Robot, course: Course, log: Log, pushes: Spans) -> bytes:
     """When each foot was to be down, and when it was."""
     figure, axes = _grid(1, 1, pushes, log)
-    panel, robot = axes[0, 0], reference.robot
-    planned = reference.trajectory.stance_at(log.time) >= 0
+    panel = axes[0, 0]
     for row, leg in enumerate(_legs(robot)):
         for down, offset, colour, label in (
-            (planned, -0.36, PLANNED, "planned"),
+            (course.stance, -0.36, PLANNED, "planned"),
             (log.feet_down, 0.02, MEASURED, "simulated"),
         ):
             edges = TICK * np.flatnonzero(np.diff(down[:, leg], prepend=False, append=False)).reshape(-1, 2)
@@ -83,12 +102,10 @@ def gait(reference: Reference, log: Log, pushes: Spans) -> bytes:
     return _png(figure, panel)
 
 
-def foot_forces(reference: Reference, log: Log, pushes: Spans) -> bytes:
+def foot_forces(robot: Robot, course: Course, log: Log, pushes: Spans) -> bytes:
     """The ground's force on each foot, planned against simulated."""
     figure, axes = _grid(4, 3, pushes, log, share_y="col")
-    robot = reference.robot
-    down = reference.planned.stance_at(log.time) >= 0
-    planned = reference.planned.force_at(log.time) * down[..., None]
+    planned = course.force
     simulated = uniform_filter1d(log.foot_force, FORCE_WINDOW, axis=0, mode="nearest")
     for row, leg in enumerate(_legs(robot)):
         axes[row, 0].set_ylabel(robot.leg_names[leg], rotation=0, labelpad=12)

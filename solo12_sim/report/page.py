@@ -6,28 +6,32 @@ from typing import Any
 
 import jinja2
 
-from solo12_sim.control.closed_loop import Replanning
+import centroidal
+from solo12_sim.control.window import Replanning
 from solo12_sim.experiment.rollout import Log
-from solo12_sim.reference.whole_body import Reference
 from solo12_sim.report import figures, viewer
+from solo12_sim.report.course import Course
+from solo12_sim.robot.description import Robot
 
 
 def render(
     verdict: str,
     metrics: dict[str, Any],
-    reference: Reference,
+    robot: Robot,
+    plan: centroidal.Plan | None,
+    course: Course,
     log: Log,
     replans: Sequence[Replanning],
     animation: bytes | None,
 ) -> str:
     """The page's HTML. `animation` is a WebP image."""
     pushes = [(push["time"], push["time"] + push["duration"]) for push in metrics["pushes"]]
-    robot, plan = reference.robot, reference.plan
     images = {
-        "gait": figures.gait(reference, log, pushes),
-        "forces": figures.foot_forces(reference, log, pushes),
-        "momentum": figures.momentum(robot, log, plan, pushes),
-        "errors": figures.errors(log, plan, pushes),
+        "gait": figures.gait(robot, course, log, pushes),
+        "forces": figures.foot_forces(robot, course, log, pushes),
+        "momentum": plan and figures.momentum(robot, log, plan, pushes),
+        "errors": plan and figures.errors(log, plan, pushes),
+        "speeds": course.speeds and figures.speeds(course.speeds, log, pushes),
         "joints": figures.joints(robot, log, pushes),
         "animation": animation,
     }
@@ -44,7 +48,7 @@ def render(
         m=metrics,
         plan=plan,
         robot=robot.title,
-        scene=viewer.scene(reference, log),
+        scene=viewer.scene(robot, course, log),
         failed=[replan for replan in replans if not replan.ok],
         images={name: b64encode(image).decode() for name, image in images.items() if image},
     )

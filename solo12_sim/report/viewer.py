@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from solo12_sim.base.options import GRAVITY, TICK
 from solo12_sim.experiment.rollout import Log
-from solo12_sim.reference.whole_body import Reference
 from solo12_sim.report import camera
+from solo12_sim.report.course import Course
+from solo12_sim.robot.description import Robot
 from solo12_sim.world.scene import Part, ground_parts, robot_parts
 
 # Ticks between frames, unless that would give more frames than the second.
@@ -19,9 +20,8 @@ STRIDE, MAX_FRAMES = 20, 1500
 WEIGHT_LENGTH = 0.3
 
 
-def scene(reference: Reference, log: Log) -> dict[str, Any]:
+def scene(robot: Robot, course: Course, log: Log) -> dict[str, Any]:
     """Meshes, and for each frame the bodies' poses. Arrays are little-endian binary, in base 64."""
-    robot = reference.robot
     stride = max(STRIDE, -(-len(log.time) // MAX_FRAMES))
     ticks = np.append(np.arange(0, len(log.time) - 1, stride), len(log.time) - 1)
     rotations, origins = robot.body_poses(log.q[ticks])
@@ -29,16 +29,16 @@ def scene(reference: Reference, log: Log) -> dict[str, Any]:
     feet = robot.foot_positions(log.q[ticks])
     forces = uniform_filter1d(log.foot_force, STRIDE, axis=0, mode="nearest")[ticks]
     tips = feet + forces * WEIGHT_LENGTH * robot.size / (robot.mass * GRAVITY)
-    parts = (*robot_parts(robot), *ground_parts(reference.ground, log.com, robot.size))
+    parts = (*robot_parts(robot), *ground_parts(course.ground, log.com, robot.size))
     return {
         "size": robot.size,
-        "yaw": np.radians(camera.camera_yaw(robot, log, reference.ground)),
+        "yaw": np.radians(camera.camera_yaw(robot, log, course.ground)),
         "parts": [_mesh(part) for part in parts if len(part.triangles)],
         "times": _packed(log.time[ticks]),
         "poses": _packed(np.concatenate([origins, quaternions], axis=2)),
         "aims": _packed(camera.camera_path(robot, log.com[ticks], stride * TICK)),
         "forces": _packed(np.concatenate([feet, tips], axis=2)),
-        "path": _packed(reference.planned.com_at(log.time[ticks])),
+        "path": _packed(course.com[ticks]),
     }
 
 

@@ -12,6 +12,7 @@ Jayes, "A dynamic similarity hypothesis for the gaits of quadrupedal mammals", 1
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,11 @@ class Robot:
         return _TITLES.get(self.name, self.name)
 
     @property
+    def path(self) -> Path:
+        """The file of its description."""
+        return self.urdf.path
+
+    @property
     def size(self) -> float:
         """Its standing height over Solo12's."""
         return self.com_height / SOLO12_HEIGHT
@@ -179,11 +185,16 @@ class Robot:
         return pin.computeCentroidalMap(model, data, self.stance) @ velocities
 
     @cached_property
-    def foot_speed(self) -> float:
-        """How fast a foot can rise from the standing pose before a joint reaches its speed limit, m/s."""
+    def foot_speeds(self) -> np.ndarray:
+        """How fast (3,) a foot can leave the standing pose along each axis, within the speed limits, m/s."""
         jacobians = self.legs.feet_and_jacobians(self.standing.postures[0].angles)[1]
-        rates = np.abs(np.linalg.pinv(jacobians)[..., 2]).ravel()
-        return 1 / max(float((rates / self.limits.speed).max()), 1e-9)
+        rates = np.abs(np.linalg.pinv(jacobians)).reshape(12, 3)
+        return 1 / np.maximum((rates / self.limits.speed[:, None]).max(axis=0), 1e-9)
+
+    @property
+    def foot_speed(self) -> float:
+        """How fast a foot can rise, m/s."""
+        return float(self.foot_speeds[2])
 
     @cached_property
     def visuals(self) -> tuple[tuple[str, int, np.ndarray], ...]:

@@ -1,25 +1,31 @@
-"""The whole pipeline: plan, whole-body motion, simulation, verdict."""
+"""A run that tracks a motion: plan, whole-body motion, simulation, verdict."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import asdict
+from collections.abc import Iterable
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import centroidal
 from solo12_sim.base.errors import SimulationError
 from solo12_sim.base.options import TICK, Progress, Push, check_range
-from solo12_sim.control.closed_loop import ClosedLoop, Replanning
-from solo12_sim.control.open_loop import OpenLoop
+from solo12_sim.control.controller import Controller
 from solo12_sim.experiment import metrics, verdict
 from solo12_sim.experiment.conditions import Conditions, default_engine
-from solo12_sim.experiment.rollout import Rollout
 from solo12_sim.feasibility.checks import examine
-from solo12_sim.physics.engine import Engine
 from solo12_sim.planning.plans import Source, feasible_plan
 from solo12_sim.reference.whole_body import Reference, build_reference
+from solo12_sim.report.course import Course
 from solo12_sim.report.run import Run
 from solo12_sim.robot.loading import RobotSource
+from solo12_sim.tracking.session import Session, check_footing, checked_pushes
+from solo12_sim.world.ground import Ground
+from solo12_sim.world.surfaces import ground_of
+from solo12_sim.world.terrains import landscape_of
+
+# A true terrain reaches this far beyond the plan's centre of mass, m.
+ROOM = 1.0
 
 
 # The matrices are small, and threads of the linear algebra libraries only get in each other's way.
@@ -32,6 +38,8 @@ def track(
     realistic: bool = False,
     seed: int = 0,
     mpc: bool = False,
+    true_terrain: Any = None,
+    swing_height: float | None = None,
     pushes: Iterable[Push] = (),
     mass_scale: float = 1.0,
     payload: float | None = None,
@@ -53,8 +61,11 @@ def track(
             the standing height), a delay of 2 ms, and a payload of 8% of the mass at a random place on the
             back.
         seed: of all that is random in `realistic`.
-        mpc: replan 1 s ahead from the measured state, at 20 Hz. A failed replan leaves the last plan in
-            force.
+        mpc: replan half a second ahead from the measured state, at 20 Hz for Solo12. The robot then steps
+            with a push, and feels for the ground.
+        true_terrain: the ground that is simulated in place of the plan's: as in a scenario, or a YAML file
+            of that. The controller is not told, and the robot's height may then stray from the plan's.
+        swing_height: with `mpc`, as for `Controller`.
         pushes: forces on the base, of which the planner and the controller are not told.
         mass_scale: multiplies the simulated robot's masses and inertias, but not the controller's.
         payload: a mass on the robot's back of which the controller is not told, kg.
@@ -80,73 +91,49 @@ def track(
     report = progress or (lambda stage, done: None)
     report("planning", 0.0)
     robot, plan = feasible_plan(motion, robot, int(alternations))
-    pushes = _checked_pushes(pushes, plan.time[-1])
+    pushes = checked_pushes(pushes, plan.time[-1])
     report("whole-body motion", 0.0)
-    reference = build_reference(robot, plan, whole_regions=mpc)
+    reference = replace(build_reference(robot, plan, whole_regions=mpc), weight_only=bool(weight_only))
     findings = examine(reference)
-    source = ClosedLoop(reference) if mpc else OpenLoop(reference, weight_only=weight_only)
-    plant = conditions.plant(robot, plan.scenario.gravity)
-    with conditions.start(plant, reference.ground) as physics:
-        watch = _viewer(physics, reference) if gui else None
-        rollout = Rollout(physics, source, pushes, conditions.ticks, conditions.sensors(robot), watch)
-        log = rollout.run(lambda done: report("simulating", done))
+    ground = reference.ground if true_terrain is None else _true_ground(true_terrain, reference)
+    settings: dict[str, Any] = {"motion": reference, "mpc": bool(mpc), "swing_height": swing_height}
+    controller = Controller(delay=conditions.ticks * TICK, **settings)
+    session = Session(controller, conditions, ground, pushes, plan.scenario.gravity, _loads(plan.scenario))
+    rollout, log = session.run(reference.initial_state(), reference.end, plan.com, report)
 
     standing = (rollout.fall is None and verdict.standing(robot, log)) if reference.ends_standing else None
-    failure = verdict.judge(reference, log, rollout.fall, standing, pushes, fixed_footholds=not mpc)
-    replans = tuple(source.replans) if isinstance(source, ClosedLoop) else ()
+    failure = verdict.judge(reference, log, rollout.fall, standing, pushes, not mpc, true_terrain is None)
+    planned = log.until(plan.time[-1])
     figures = {
         "motion": plan.scenario.name,
-        "robot": robot.name,
-        "ok": failure is None,
-        "failure": failure and {key: getattr(failure, key) for key in ("kind", "time", "cause")},
+        **session.figures(rollout, failure),
         "findings": [asdict(finding) | {"advice": finding.advice} for finding in findings],
         "standing": standing,
-        **metrics.measure(robot, log.until(plan.time[-1]), plan),
+        **metrics.against(planned, plan),
+        **metrics.measure(robot, planned),
         "eased": reference.projected,
-        "engine": engine,
-        "realistic": conditions.realistic,
-        "seed": int(seed),
-        "mass_scale": float(mass_scale),
-        "payload": plant.payload,
-        "estimated_load": float(robot.mass * rollout.controller.load.parameters[0]),
-        "delay": conditions.ticks * TICK,
         "weight_only": bool(weight_only),
-        "pushes": [asdict(push) | {"impulse": push.impulse} for push in pushes],
-        "replanning": _replanning(replans) if mpc else None,
     }
-    kept = log if rollout.fall else log.until(plan.time[-1])
-    return Run(plan, kept, figures, failure, findings, robot, reference, pushes, replans)
+    kept = log if rollout.fall else planned
+    course = Course.tracked(ground, kept, reference)
+    return Run(plan, kept, figures, failure, findings, robot, course, pushes, tuple(rollout.replans))
 
 
-def _viewer(physics: Engine, reference: Reference) -> Callable[[np.ndarray], None]:
-    """Draw the scene in PyBullet's viewer, and return what aims its camera."""
-    from solo12_sim.physics.bullet import Bullet
-    from solo12_sim.physics.scenery import decorate
-
-    assert isinstance(physics, Bullet)
-    decorate(physics, reference.robot, reference.ground, reference.plan.com)
-    return physics.follow
-
-
-def _checked_pushes(pushes: Iterable[Push], end: float) -> tuple[Push, ...]:
-    checked = (pushes,) if isinstance(pushes, Push) else tuple(pushes)
-    for push in checked:
-        if not isinstance(push, Push):
-            raise SimulationError(f"a push must be a solo12_sim.Push, not {push!r}")
-        if push.time >= end:
-            raise SimulationError(
-                f"the push at {push.time:g} s comes after the motion, which ends at {end:g} s"
-            )
-    return checked
+def _true_ground(terrain: Any, reference: Reference) -> Ground:
+    robot, plan = reference.robot, reference.plan
+    around = plan.com[:, :2] + ROOM * robot.size * np.array([-1, 1])[:, None, None]
+    ground = ground_of(landscape_of(terrain, robot, around.reshape(-1, 2)).patches, plan.scenario.friction)
+    down = reference.trajectory.stance_at(np.zeros(1))[0] >= 0
+    check_footing(robot, ground, reference.initial_state()[0], down)
+    return ground
 
 
-def _replanning(replans: tuple[Replanning, ...]) -> dict[str, Any]:
-    elapsed = [replan.elapsed for replan in replans] or [0.0]
-    return {
-        "rate": 1 / (ClosedLoop.period * TICK),
-        "count": len(replans),
-        "failed": sum(not replan.ok for replan in replans),
-        "mean_iterations": sum(replan.iterations for replan in replans) / max(len(replans), 1),
-        "median_time": float(np.median(elapsed)),
-        "p99_time": float(np.percentile(elapsed, 99)),
-    }
+def _loads(scenario: centroidal.Scenario) -> list[centroidal.ExternalForce]:
+    """The scenario's external forces, at the times at which the plan's steps have them."""
+
+    def on_grid(time: float) -> float:
+        return max(scenario.step_at(time) - 0.5, 0.0) * scenario.dt
+
+    return [
+        load.replace(start=on_grid(load.start), end=on_grid(load.end)) for load in scenario.external_forces
+    ]

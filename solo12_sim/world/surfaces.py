@@ -1,5 +1,7 @@
 """The ground of a plan: its scenario's terrain, and a surface under every contact that the terrain lacks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial import ConvexHull
 
@@ -20,10 +22,10 @@ def build_ground(plan: centroidal.Plan, size: float = 1.0, *, whole_regions: boo
     """
     scenario = plan.scenario
 
-    def friction(item: centroidal.Patch | centroidal.Contact) -> float:
+    def friction(item: centroidal.Contact) -> float:
         return scenario.friction if item.friction is None else item.friction
 
-    blocks = [Prism(np.array(p.corners), p.normal, p.thickness, friction(p)) for p in scenario.terrain]
+    blocks = _blocks(scenario.terrain, scenario.friction)
     terrain = Ground(-np.inf, scenario.friction, tuple(blocks))
     loose = [
         contact
@@ -45,6 +47,24 @@ def build_ground(plan: centroidal.Plan, size: float = 1.0, *, whole_regions: boo
         return Ground(bottom, scenario.friction, tuple(blocks + pads))
     raised = [pad for pad in pads if pad not in merged]
     return Ground(lowest, max(pad.friction for pad in merged), tuple(blocks + raised))
+
+
+def ground_of(patches: Sequence[centroidal.Patch], friction: float) -> Ground:
+    """The patches as blocks, over a floor that lies below them all. `friction` is for those with none."""
+    blocks = _blocks(patches, friction)
+    return Ground(min(block.bottom[:, 2].min() for block in blocks), friction, tuple(blocks))
+
+
+def _blocks(patches: Sequence[centroidal.Patch], friction: float) -> list[Prism]:
+    return [
+        Prism(
+            np.array(each.corners),
+            each.normal,
+            each.thickness,
+            friction if each.friction is None else each.friction,
+        )
+        for each in patches
+    ]
 
 
 def _pad(plan: centroidal.Plan, contact: centroidal.Contact, size: float, whole_region: bool) -> np.ndarray:

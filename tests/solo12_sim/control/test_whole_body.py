@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import centroidal
 from benchmarks import SCENARIOS
-from solo12_sim.control.controller import Controller
 from solo12_sim.control.open_loop import OpenLoop
+from solo12_sim.control.whole_body import WholeBody
 from solo12_sim.planning import plans
 from solo12_sim.reference.whole_body import build_reference
 from solo12_sim.world.surfaces import build_ground
@@ -55,19 +55,19 @@ def ground_forces(solo, q, torque):
 def at_rest(solo, standing_plan):
     reference = build_reference(solo, standing_plan)
     q, v = reference.initial_state()[0], np.zeros(18)
-    return q, v, OpenLoop(reference).targets(np.array([0.2]), q, v)[0]
+    return q, v, OpenLoop(reference).target(0.2, q, v, None)
 
 
 def test_the_controller_carries_the_weight(solo, at_rest):
     q, v, target = at_rest
-    forces = ground_forces(solo, q, Controller(solo).torque(q, v, target))
+    forces = ground_forces(solo, q, WholeBody(solo).torque(0.0, q, v, target))
     assert_allclose(forces.sum(axis=0), [0, 0, 9.81 * 2.5], atol=0.2)
 
 
 def test_forces_stay_in_the_pyramids_however_far_the_target(solo, at_rest):
     q, v, target = at_rest
     forces = ground_forces(
-        solo, q, Controller(solo).torque(q, v, target._replace(com=target.com + np.array([0, 0.1, 0])))
+        solo, q, WholeBody(solo).torque(0.0, q, v, target._replace(com=target.com + np.array([0, 0.1, 0])))
     )
     assert forces[:, 1].sum() > 10
     assert (np.abs(forces[:, :2]) <= 0.6 * forces[:, 2:] + 0.1).all()

@@ -1,0 +1,1 @@
+"""Whole simulations, from what the user asks for to a `Run`."""
