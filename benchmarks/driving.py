@@ -24,7 +24,7 @@ from solo12_sim.physics.mujoco import MuJoCo
 from solo12_sim.world.ground import Ground
 
 SETUPS = tuple(product(("solo12", "go2"), ("pybullet", "mujoco")))
-DURATION, FIRST_SEED, EXACT_RUNS, REALISTIC_RUNS = 60.0, 1000, 10, 5
+DURATION, FIRST_SEED, EXACT_RUNS, REALISTIC_RUNS = 60.0, 2000, 10, 5
 # Forwards and sideways, m/s, and the turn rate, rad/s.
 FASTEST = np.array([0.8, 0.3, 1.0])
 GAITS = {"trot": 0.7, "walk": 0.2, "stand": 0.1}

@@ -26,7 +26,9 @@ from solo12_sim.reference.kinematics import KNOT
 PERIOD = 2
 # A plan that is older than this many steps when it arrives is too late to be of use.
 STALE = 6
-_NO_JOINTS = np.zeros(12)
+# The parts of a target that change within a knot, in the order of its fields.
+_COM, _LINEAR, _ANGULAR, _ROTATION = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 18)
+_JOINTS, _FEET, _JOINT_RATES, _FOOT_RATES = slice(18, 30), slice(30, 42), slice(42, 54), slice(54, 66)
 
 
 class ClosedLoop:
@@ -48,7 +50,8 @@ class ClosedLoop:
         self.replan: Replanning | None = None
         self._knot, self._due = -1, route.phase + route.dt
         self._sensed, self._velocity, self._torques = 0.0, v, list[np.ndarray]()
-        self._terms = np.zeros((3, 66))
+        # Their values at the last knot, and their first and second derivatives.
+        self._terms = np.zeros((3, _FOOT_RATES.stop))
         request = self._request(0.0, 0.0, kinetics.momentum[3:])
         self.window = route.fallback(request)
         self._take(0.0, runner.begin(request))
@@ -122,10 +125,8 @@ class ClosedLoop:
         """The angular momentum beyond that of the swinging legs and the turning base, which is no error."""
         if self._knot <= 0:
             return np.zeros(3)
-        since = now - self._expected_at
-        return (
-            self._kinetics.momentum[3:] - self._expected.momentum - min(since, KNOT) * self._expected.moment
-        )
+        since = min(now - self._expected_at, KNOT)
+        return self._kinetics.momentum[3:] - self._expected.momentum - since * self._expected.moment
 
     def _aim(self, now: float, q: np.ndarray) -> None:
         """Expand the targets in time about this knot."""
@@ -140,14 +141,14 @@ class ClosedLoop:
         self._expected, self._expected_at = demand, now
         rotation = body.attitude.dot(nominal.rotation[knot])
         turning = pin.skew(body.turning + nominal.spin[knot, 0]).dot(rotation)
-        moment, terms = body.rate[3:] + demand.moment, self._terms
-        # The joints' angles are left to the feet's goals. The rows are the values and their two derivatives.
-        momentum = body.momentum[:3], body.momentum[3:] + demand.momentum
-        np.concatenate(
-            (body.com, *momentum, rotation.flat, q[7:], feet[0], demand.rates, feet[1]), out=terms[0]
-        )
-        rates = body.rate[:3], moment, turning.flat, demand.rates, feet[1], _NO_JOINTS, feet[2]
-        np.concatenate((com[0], *rates), out=terms[1])
-        terms[2, :3], terms[2, 30:42] = com[1], feet[2]
+        moment = body.rate[3:] + demand.moment
+        values, rates, second = self._terms
+        values[_COM], rates[_COM], second[_COM] = body.com, com[0], com[1]
+        values[_LINEAR], rates[_LINEAR] = body.momentum[:3], body.rate[:3]
+        values[_ANGULAR], rates[_ANGULAR] = body.momentum[3:] + demand.momentum, moment
+        values[_ROTATION], rates[_ROTATION] = rotation.ravel(), turning.ravel()
+        # The joints' angles are left to the feet's goals.
+        values[_JOINTS], rates[_JOINTS], values[_JOINT_RATES] = q[7:], demand.rates, demand.rates
+        self._terms[:, _FEET], self._terms[:2, _FOOT_RATES] = feet, feet[1:]
         wrench = np.concatenate((np.add.reduce(body.force), moment))
         self._held = wrench, self.window.feedback, body.force.ravel(), demand.torques, support

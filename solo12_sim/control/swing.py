@@ -65,7 +65,7 @@ class SwingPath:
     def aim(self, time: float, goal: Sequence[float], apex: float, speed: float = TOP_SPEED) -> None:
         """Bend towards the offset `goal` (3,) over the height `apex`, as far as time and `speed` allow."""
         least = TOO_LATE * (self.landing - self.lift)
-        if time + least > self._arrival:
+        if time + least >= self._arrival:
             return
         (x, vx, _), (y, vy, _) = self._x.at(time), self._y.at(time)
         way = _within_speed(complex(goal[0] - x, goal[1] - y), complex(vx, vy), self._arrival - time, speed)

@@ -39,6 +39,14 @@ def test_gaits_change_in_stride_from_a_file_and_the_report_is_written(tmp_path, 
     assert 'id="commands"' in page and "<b>" not in page
 
 
+def test_a_fast_trot_slows_down_before_it_walks():
+    orders = [{"time": 0, "velocity": 1.0}, {"time": 0.7, "gait": "walk"}]
+    run = drive(orders, duration=1.5, engine="mujoco")
+    assert run.ok, str(run)
+    walking = run.log.stance.sum(axis=1) == 3
+    assert walking[-300:].mean() > 0.8 and not walking[700:1000].any()
+
+
 def test_it_crosses_steps_that_it_was_not_told_of():
     steps = {"type": "stairs", "height": [0.04, -0.06], "depth": 0.3, "start": 0.25}
     run = drive(FORWARDS, true_terrain=steps, duration=2.5, engine="mujoco")
@@ -107,3 +115,10 @@ def test_keys_change_the_command_in_force():
         command = after_key(command, key)
     assert command == Command((0.2, -0.1), 0.2, "walk")
     assert after_key(command, "x") is None
+
+
+def test_closed_loop_takes_slippery_ground_and_a_contact_that_follows_another_at_once(standing_plan):
+    first, *others = standing_plan.scenario.contacts
+    contacts = [first.replace(end=0.2), first.replace(start=0.2), *others]
+    run = solo12_sim.track(standing_plan.scenario.replace(friction=0.05, contacts=contacts), mpc=True)
+    assert run.ok and run.metrics["replanning"]["failed"] == 0, str(run)

@@ -48,6 +48,10 @@ class Driving(Route):
         self.robot, self.gravity, self.dt, self.nominal = robot, GRAVITY, step_of(robot), Nominal.none()
         self.max_force = STRENGTH * robot.max_force
         self.gaits, self._friction = Gaits(robot, height), friction
+        given = (
+            [patch.friction for patch in landscape.patches if patch.friction is not None] if landscape else []
+        )
+        self.least_friction = min([friction, *given])
         self._placing = Placing(robot, friction, landscape)
         self._hips = [complex(*hip) for hip in robot.hips]
 
@@ -107,13 +111,16 @@ class Driving(Route):
         return start
 
     def _gait(self, request: Request, start: Pace) -> Gait:
-        """The command's, except for a stride after a push, when the feet must also land sooner."""
+        """The command's, once the robot is slow enough for it. After a push, the feet must land sooner."""
         error = complex(*request.momentum[:2]) / self.robot.mass - start.velocity * cmath.exp(
             1j * start.heading
         )
         if abs(error) > PUSHED * self.robot.tempo:
             self._calm = request.time + self.gaits.hurried.period
-        return self.gaits.hurried if request.time < self._calm else self.gaits[request.command.gait]
+        if request.time < self._calm:
+            return self.gaits.hurried
+        pace = Command((start.velocity.real, start.velocity.imag), start.turn_rate, request.command.gait)
+        return self.gaits["trot" if self.gaits.limit(pace).limited else pace.gait]
 
     def _stances(self, request: Request, gait: Gait) -> list[list[tuple[float, float]]]:
         """The start and end of each leg's stances, until one that begins beyond the window."""

@@ -7,24 +7,21 @@ import numpy as np
 
 import centroidal
 from solo12_sim.control.feedback import pd_law
-from solo12_sim.control.gaits import USUAL_SHARE, step_of
+from solo12_sim.control.gaits import step_of
 from solo12_sim.control.nominal import Nominal
 from solo12_sim.control.replanning.detour import Detour
-from solo12_sim.control.replanning.outlook import LEEWAY, STEPS, Candidate, Outlook, Route
-from solo12_sim.control.replanning.placing import outline_of
+from solo12_sim.control.replanning.outlook import STEPS, Candidate, Outlook, Route
+from solo12_sim.control.replanning.planned import planned_candidates
 from solo12_sim.control.replanning.planner import STRENGTH
 from solo12_sim.control.replanning.slope import Plane
 from solo12_sim.control.replanning.weights import FOLLOWING
 from solo12_sim.control.targets import frame_of, surface_of
 from solo12_sim.control.window import Foot, Request, Step, Window, integral
 from solo12_sim.reference.kinematics import KNOT
-from solo12_sim.reference.trajectory import Footstep
 from solo12_sim.reference.whole_body import Reference
 
 # A foot within this of its planned height is taken to be at it, m. Noise and soft ground explain that.
 DOUBT = 0.003
-# A swing whose ends differ in height by more than this crosses known terrain, and keeps its planned path, m.
-LEVEL = 0.01
 # A surface whose normal rises less than this is a wall, and tells nothing of heights.
 UPRIGHT = 0.5
 
@@ -46,28 +43,16 @@ class Following(Route):
         self.nominal, self._trajectory = Nominal.of(reference.motion), reference.trajectory
         # A replan may ask for more than a bent leg has only if the plan does.
         strongest = float(np.linalg.norm(self._trajectory.force, axis=2).max())
-        self.max_force = max(STRENGTH * robot.max_force, strongest)
+        allowed = min(limb.max_force or math.inf for limb in scenario.robot.effectors.values())
+        self.max_force = max(min(STRENGTH * robot.max_force, allowed), strongest)
         self._middles = reference.motion.middles
         self._angular = robot.momentum(*reference.motion.halfway())[:, 3:].T.copy()
         self._pushes = scenario.external_forces
-        landscape = _landscape_of(reference)
-        self._planned = [
-            [
-                self._candidate(leg, number, height, _outline(reference, step, landscape))
-                for number, step in enumerate(steps)
-            ]
-            for leg, steps in enumerate(self._trajectory.footsteps)
-        ]
-        self._starts = [[step.start for step in steps] for steps in self._trajectory.footsteps]
-        span = (STEPS + 1) * self.dt
-        self.landings = max(
-            (
-                bisect_left(own, start + span) - index
-                for own in self._starts
-                for index, start in enumerate(own)
-            ),
-            default=0,
-        )
+        self._planned = planned_candidates(reference, self.nominal, height)
+        footsteps = self._trajectory.footsteps
+        self._starts = [[step.start for step in steps] for steps in footsteps]
+        self.landings = max(_most_within(starts, (STEPS + 1) * self.dt) for starts in self._starts)
+        self.least_friction = min((step.friction for steps in footsteps for step in steps), default=1.0)
 
     def first_steps(self, feet: np.ndarray) -> list[Step]:
         """The motion's."""
@@ -108,9 +93,9 @@ class Following(Route):
         """The motion's own plan, which holds to its end, moved to where the robot is."""
         now, trajectory = request.time, self._trajectory
         times = now + self.dt * np.arange(STEPS + 1)
-        shift = request.com - trajectory.com_at(self._held(times[:1]))[0]
+        com, (errors, felt) = trajectory.com_at(self._held(times[:1]))[0], self._felt(request)
+        shift = np.append((request.com - com)[:2], errors.mean())
         momenta = self._momenta(times) * np.repeat([1.0, 0.0], 3)
-        shift[2] = np.mean(self._felt(request)[0])
         steps = tuple(
             tuple(
                 each.step._replace(centre=(each.step.centre + shift).tolist())
@@ -118,16 +103,13 @@ class Following(Route):
             )
             for leg, foot in enumerate(request.feet)
         )
-        level = self._felt(request)[1].tilt()
         return Window(
             start=now,
             dt=self.dt,
             mass=self.robot.mass,
-            com=integral(
-                trajectory.com_at(self._held(times[:1]))[0] + shift, momenta[:, :3] / self.robot.mass, self.dt
-            ),
+            com=integral(com + shift, momenta[:, :3] / self.robot.mass, self.dt),
             momenta=momenta,
-            attitudes=np.repeat(level[None], STEPS + 1, axis=0),
+            attitudes=np.repeat(felt.tilt()[None], STEPS + 1, axis=0),
             turning=np.zeros((STEPS, 3)),
             spins=np.zeros((STEPS + 1, 3)),
             forces=trajectory.force_at(self._held(times[:-1] + self.dt / 2)),
@@ -146,15 +128,7 @@ class Following(Route):
     def _ahead(self, leg: int, number: int, now: float) -> list[Candidate]:
         """A leg's candidates from that number until one is beyond the window, or one that never comes."""
         last = max(bisect_left(self._starts[leg], now + STEPS * self.dt), number + 1)
-        own = self._planned[leg][number : last + 1]
-        if last >= len(self._planned[leg]):
-            centre = self.nominal.feet[-1, 0, leg]
-            surface = surface_of(np.eye(3), 1.0)
-            never = Step(
-                len(self._planned[leg]), math.inf, math.inf, centre.tolist(), surface, 0.0, -math.inf
-            )
-            own.append(Candidate(never, centre, None))
-        return own
+        return self._planned[leg][number : last + 1]
 
     def _felt(self, request: Request) -> tuple[np.ndarray, Plane]:
         """How far (4,) above its planned surface each foot last touched, and the plane of those heights."""
@@ -177,27 +151,10 @@ class Following(Route):
                 pushes.append(push.replace(start=first * self.dt, end=last * self.dt))
         return tuple(pushes)
 
-    def _candidate(self, leg: int, number: int, height: float, outline: np.ndarray | None) -> Candidate:
-        """A planned step. Its foothold is where the rolling foot is in the middle of the stance."""
-        step, nominal = self._trajectory.footsteps[leg][number], self.nominal
-        first, last = nominal.knot(step.start), nominal.knot(step.end)
-        position = nominal.feet[(first + last) // 2, 0, leg] - self.robot.foot_radius * step.frame[:, 2]
-        centre, surface = nominal.feet[first, 0, leg].tolist(), surface_of(step.frame, step.friction)
-        lift = self._lift(leg, number, height) if number else 0.0
-        return Candidate(
-            Step(number, step.start, step.end, centre, surface, lift, -math.inf), position, outline
-        )
 
-    def _lift(self, leg: int, number: int, height: float) -> float:
-        """What the swing to a stance lacks of the height, as far as the joints are fast enough."""
-        before, after = self._trajectory.footsteps[leg][number - 1 : number + 1]
-        first, last = self.nominal.knot(before.end), self.nominal.knot(after.start)
-        heights = self.nominal.feet[first : last + 1, 0, leg, 2]
-        flies = (self._trajectory.stance_at(KNOT * np.arange(first, last) + KNOT / 2) < 0).all(axis=1).any()
-        if flies or abs(heights[-1] - heights[0]) > LEVEL * self.robot.size:
-            return 0.0
-        possible = USUAL_SHARE * self.robot.foot_speed * (after.start - before.end) / 3
-        return max(min(height, possible) - float(heights.max() - heights[0]), 0.0)
+def _most_within(times: list[float], span: float) -> int:
+    """The largest number of the sorted times that fall within any span of this length."""
+    return max((bisect_left(times, time + span) - index for index, time in enumerate(times)), default=0)
 
 
 def _adapted(planned: Candidate, foot: Foot, now: float, detour: Detour, error: Plane) -> Candidate:
@@ -215,24 +172,3 @@ def _adapted(planned: Candidate, foot: Foot, now: float, detour: Detour, error: 
         lift=0.0 if detour.pushed else step.lift,
     )
     return Candidate(step, position + shift, outline)
-
-
-def _landscape_of(reference: Reference) -> centroidal.Landscape | None:
-    scenario = reference.plan.scenario
-    if not scenario.terrain:
-        return None
-    return centroidal.Landscape(scenario.terrain, scenario.robot, reference.robot.com_height)
-
-
-def _outline(
-    reference: Reference, step: Footstep, landscape: centroidal.Landscape | None
-) -> np.ndarray | None:
-    """The ground on which a foothold may be: its own region, or all the safe ground that includes that."""
-    contact = reference.plan.scenario.contacts[step.contact]
-    own = outline_of(contact)
-    if own is None or landscape is None:
-        return own
-    wide = landscape.contact(contact.effector, 0.0, 0.0, step.position, leeway=LEEWAY * reference.robot.size)
-    if wide is None or math.dist(wide.position, step.position) > DOUBT * reference.robot.size:
-        return own
-    return own if wide.region is None else outline_of(wide)

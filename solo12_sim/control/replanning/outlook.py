@@ -62,6 +62,7 @@ class Route(ABC):
         nominal: the whole-body motion that is corrected.
         landings: the most by one leg within a window.
         max_force: the planner's bound on a foot's normal force, N.
+        least_friction: that of the most slippery surface on the way.
         weights: the planner's, for Solo12.
         top_speed: at which a swinging foot may chase a new foothold, m/s.
         waits: whether a swing may be put off until the one before has landed.
@@ -74,6 +75,7 @@ class Route(ABC):
     nominal: Nominal
     landings: int
     max_force: float
+    least_friction: float
     weights: Weights
     top_speed: float = TOP_SPEED
     waits: bool

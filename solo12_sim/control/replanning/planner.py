@@ -18,7 +18,7 @@ import pinocchio as pin
 
 import centroidal
 from solo12_sim.base.arrays import skew
-from solo12_sim.base.options import FRICTION, INSTANT
+from solo12_sim.base.options import INSTANT
 from solo12_sim.control.feedback import pd_law
 from solo12_sim.control.replanning.fences import fenced
 from solo12_sim.control.replanning.outlook import STEPS, Candidate, Outlook, Route
@@ -218,14 +218,17 @@ def _first_scenario(route: Route) -> centroidal.Scenario:
         name: {"hip": (*hip, 0.0), "reach": REACH * robot.size, "max_force": route.max_force}
         for name, hip in zip(robot.leg_names, robot.hips.tolist(), strict=True)
     }
+    # Slippery contacts need constraints of their own, which these make the replanner compile.
     keys = {
         "dt": route.dt,
         "duration": (STEPS + 1) * route.dt,
-        "friction": FRICTION,
+        "friction": route.least_friction,
         "gravity": route.gravity,
         "robot": {"mass": robot.mass, "inertia": robot.inertia.tolist(), "effectors": limbs},
         "initial": {"com": (0.0, 0.0, robot.com_height)},
         "weights": scaled(route.weights, robot),
-        "contacts": (),
+        "contacts": [
+            {"effector": name, "start": 0, "end": route.dt, "position": (0, 0, 0)} for name in limbs
+        ],
     }
     return centroidal.Scenario.from_dict(keys)

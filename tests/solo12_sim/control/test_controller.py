@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import biconvex as bc
+import centroidal
 import solo12_sim
 from solo12_sim import Controller, SimulationError, from_mujoco
 
@@ -275,3 +276,12 @@ assert controller.torque(0, controller.robot.stance, [0] * 18).any()
 assert not {"mujoco", "pybullet"} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_motion_whose_replans_all_fail_goes_on_as_planned(between_stands, monkeypatch):
+    controller = Controller(motion=between_stands({"gait": "trot", "duration": 0.6, "distance": 0.15}, "go1"))
+    failed = centroidal.Replan(False, None, "no luck", 0.0, 0)
+    monkeypatch.setattr(centroidal.Replanner, "replan", lambda *_, **__: failed)
+    world = World(controller)
+    assert world.run(1.3)[1] == {"running", "halting"} and "no luck" in controller.status.reason
+    assert world.data.qpos[0] == pytest.approx(0.15, abs=0.03) and controller.stance.all()
