@@ -109,10 +109,10 @@ class Driver:
         return "q" not in pressed
 
     def _give(self, time: float, command: Command) -> None:
-        if self.given and self.given[-1].time == time:
+        if self.given and self.given[-1].time > time - INSTANT:
             self.given.pop()
         self.given.append(
-            Order(time, self._controller.command(command.velocity, command.turn_rate, command.gait))
+            Order(round(time, 6), self._controller.command(command.velocity, command.turn_rate, command.gait))
         )
 
 

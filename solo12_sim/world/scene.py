@@ -53,7 +53,9 @@ def ground_parts(ground: Ground, path: np.ndarray, size: float) -> list[Part]:
     around = np.stack(np.meshgrid(reach, reach), axis=-1).reshape(-1, 2)
     cells = np.unique((np.unique(path[:, :2] // tile, axis=0)[:, None] + around).reshape(-1, 2), axis=0)
     squares = tile * (np.pad(cells, ((0, 0), (0, 1)))[:, None] + _SQUARE) + [0.0, 0.0, ground.floor]
-    parts = [_part([side for block in ground.blocks for side in _sides(block)], SIDE_SHADE, BLOCK)]
+    low, high = squares.min(axis=(0, 1)), squares.max(axis=(0, 1))
+    sides = [_within(side, low, high) for block in ground.blocks for side in _sides(block)]
+    parts = [_part(sides, SIDE_SHADE, BLOCK)]
     for parity, shade in enumerate((1.0, DARK_TILE)):
         tiles = squares[cells.sum(axis=1) % 2 == parity]
         parts.append(
@@ -72,14 +74,16 @@ def _part(polygons: list[np.ndarray], shade: float, colour: Colour) -> Part:
 def _on_top(block: Prism, tiles: np.ndarray) -> list[np.ndarray]:
     """The parts of the block's top that lie over each tile (n, 4, 3)."""
     low, high = block.top[:, :2].min(axis=0), block.top[:, :2].max(axis=0)
-    pieces = []
-    for tile in tiles[((tiles[:, 2, :2] > low) & (tiles[:, 0, :2] <= high)).all(axis=1)]:
-        piece = block.top
-        for axis in (0, 1):
-            piece = _cut(piece, piece[:, axis] - tile[0, axis])
-            piece = _cut(piece, tile[2, axis] - piece[:, axis])
-        pieces.append(piece)
-    return pieces
+    over = ((tiles[:, 2, :2] > low) & (tiles[:, 0, :2] <= high)).all(axis=1)
+    return [_within(block.top, tile[0], tile[2]) for tile in tiles[over]]
+
+
+def _within(polygon: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The part of a convex polygon whose x and y lie between those of two corners."""
+    for axis in (0, 1):
+        polygon = _cut(polygon, polygon[:, axis] - low[axis])
+        polygon = _cut(polygon, high[axis] - polygon[:, axis])
+    return polygon
 
 
 def _cut(polygon: np.ndarray, level: np.ndarray) -> np.ndarray:
