@@ -100,7 +100,9 @@ def test_the_commands_run(page, folder):
             write_urdf()
         if "mujoco" in arguments:
             pytest.importorskip("mujoco")
-        if arguments[0] in ("track", "drive"):  # drawing takes longest, and has tests of its own
+        if arguments[0] == "drive":  # its report has a test of its own
+            arguments = [*arguments[: arguments.index("-o")], "--engine", "mujoco", "--duration", "2.3"]
+        if arguments[0] == "track":  # drawing takes longest, and has tests of its own
             arguments.append("--no-animation")
         assert not MAINS[program](arguments), line
 

@@ -62,7 +62,8 @@ class Stepping:
     def __init__(self, route: Route, feet: np.ndarray) -> None:
         robot, self._nominal, self._waits = route.robot, route.nominal, route.waits
         self._size, self._top_speed = robot.size, route.top_speed
-        self._speed = min(SEEKING_SPEED * robot.tempo, SEEKING_SHARE * robot.foot_speed)
+        self._fastest = min(TOP_SPEED, SEEKING_SHARE * robot.foot_speed)
+        self._speed = min(SEEKING_SPEED * robot.tempo, self._fastest)
         self.legs = [Leg(step, down=step.start <= 0) for step in route.first_steps(feet)]
         self._support: Support | None = None
 
@@ -186,5 +187,5 @@ class Stepping:
             leg.floor = leg.floor if feels else math.inf
 
     def _sink(self, leg: Leg, centre: Point) -> None:
-        """The target catches up with a foot that has dropped, without a jump."""
-        leg.sinking = min(max(self._speed, (leg.centre[2] - centre[2]) / KNOT), TOP_SPEED)
+        """The target catches up with a foot that has dropped, without a jump, or else brakes it."""
+        leg.sinking = min(max(self._speed, (leg.centre[2] - centre[2]) / KNOT), self._fastest)

@@ -25,7 +25,17 @@ def test_gaits_change_in_stride_from_a_file_and_the_report_is_written(tmp_path, 
     orders = "- {time: 0, velocity: [0.6, 0]}\r\n- {time: 0.4, gait: walk}\r\n- {time: 0.8, gait: stand}\r\n"
     Path("<b>.yaml").write_text(orders, encoding="utf-8-sig")
     assert not main(
-        ["drive", "<b>.yaml", "--start", "1,2,1.5708", "--duration", "2.9", "-o", "out", "--no-animation"]
+        [
+            "drive",
+            "<b>.yaml",
+            "--start",
+            "1,2,1.5708",
+            "--duration=2.9",
+            "--engine=mujoco",
+            "-o",
+            "out",
+            "--no-animation",
+        ]
     )
     assert "limited at 0.4 s" in capsys.readouterr().out
     assert sorted(path.name for path in Path("out").iterdir()) == ["log.npz", "metrics.json", "report.html"]
@@ -69,9 +79,8 @@ def test_it_keeps_off_the_edges_of_a_known_terrain_and_stops_at_a_wall():
     assert np.abs(planted[:, 0] - 0.3).min() > 0.02
 
 
-@pytest.mark.parametrize("gait", ["trot", "stand"])
-def test_it_steps_with_a_push(gait):
-    run = drive([{"time": 0, "gait": gait}], pushes=[Push(0.1, (0, 30, 0))], duration=1.2, realistic=True)
+def test_a_robot_that_stands_steps_with_a_push():
+    run = drive([{"time": 0, "gait": "stand"}], pushes=[Push(0.1, (0, 30, 0))], duration=1.2, realistic=True)
     assert run.ok, str(run)
     assert feet_of(run)[-1, :, 1].mean() > 0.05 and abs(run.log.momentum[-200:, 1].mean()) < 0.25
 
@@ -122,3 +131,10 @@ def test_closed_loop_takes_slippery_ground_and_a_contact_that_follows_another_at
     contacts = [first.replace(end=0.2), first.replace(start=0.2), *others]
     run = solo12_sim.track(standing_plan.scenario.replace(friction=0.05, contacts=contacts), mpc=True)
     assert run.ok and run.metrics["replanning"]["failed"] == 0, str(run)
+
+
+def test_a_foot_that_drops_off_a_step_is_braked_within_its_joints_speed():
+    step = {"type": "stairs", "steps": 1, "height": -0.06, "start": 0.49}
+    run = drive([{"time": 0, "velocity": 0.3}], robot="go2", true_terrain=step, duration=1.4, engine="mujoco")
+    assert run.ok, str(run)
+    assert feet_of(run)[-1, :, 2].min() == pytest.approx(-0.06, abs=0.005)

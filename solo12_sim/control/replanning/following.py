@@ -159,7 +159,8 @@ def _most_within(times: list[float], span: float) -> int:
 
 def _adapted(planned: Candidate, foot: Foot, now: float, detour: Detour, error: Plane) -> Candidate:
     """A planned step, moved with the detour if it may be, and raised by the ground's `error` of height."""
-    step, position, outline = planned
+    step, position = planned.step, planned.position
+    outline = planned.wide if detour.astray else planned.outline
     frame, shift = frame_of(step.surface), np.zeros(3)
     if outline is not None or (foot.down and step.number == foot.number):
         middle = (step.start + step.end) / 2 if math.isfinite(step.start + step.end) else step.start

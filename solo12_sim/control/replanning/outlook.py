@@ -25,11 +25,13 @@ class Candidate(NamedTuple):
     Attributes:
         position: (3,), the foothold that it has if it is not moved, or for a planted foot would have had.
         outline: (n, 2), the corners of the ground on which it may be, seen from above; None if it is fixed.
+        wide: a larger outline, for a robot that has been pushed off a motion.
     """
 
     step: Step
     position: np.ndarray
     outline: np.ndarray | None
+    wide: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,7 @@ def planned_candidates(reference: Reference, nominal: Nominal, height: float) ->
             centre, surface = nominal.feet[first, 0, leg].tolist(), surface_of(each.frame, each.friction)
             lift = _lift(reference, nominal, leg, number, height) if number else 0.0
             step = Step(number, each.start, each.end, centre, surface, lift, -math.inf)
-            own.append(Candidate(step, position, _outline(reference, each, landscape)))
+            own.append(Candidate(step, position, *_outlines(reference, each, landscape)))
         idle, level = nominal.foot(leg, math.inf), surface_of(np.eye(3), scenario.friction)
         own.append(
             Candidate(Step(len(own), math.inf, math.inf, idle.tolist(), level, 0.0, -math.inf), idle, None)
@@ -59,15 +59,15 @@ def _lift(reference: Reference, nominal: Nominal, leg: int, number: int, height:
     return max(min(height, possible) - float(heights.max() - heights[0]), 0.0)
 
 
-def _outline(
+def _outlines(
     reference: Reference, step: Footstep, landscape: centroidal.Landscape | None
-) -> np.ndarray | None:
-    """The ground on which a foothold may be: the safe ground around it, or else its own region."""
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """A foothold's own region, and the safe ground around it if that is known, or else the region again."""
     contact, size = reference.plan.scenario.contacts[step.contact], reference.robot.size
     own = outline_of(contact)
     if own is None or landscape is None:
-        return own
+        return own, own
     wide = landscape.contact(contact.effector, 0.0, 0.0, step.position, leeway=LEEWAY * size)
     if wide is None or wide.region is None or math.dist(wide.position, step.position) > NEAR * size:
-        return own
-    return outline_of(wide)
+        return own, own
+    return own, outline_of(wide)

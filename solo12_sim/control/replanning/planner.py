@@ -132,7 +132,7 @@ class WindowPlanner:
         """The contacts within the window, and the leg and the index of the candidate that each stands for."""
         contacts, places = [], []
         for leg, (name, foot) in enumerate(zip(self._robot.leg_names, request.feet, strict=True)):
-            for index, (step, position, outline) in enumerate(candidates[leg]):
+            for index, (step, position, outline, _) in enumerate(candidates[leg]):
                 first = 0 if foot.down and not index else max(self._step_at(step.start - request.time), 1)
                 if first >= (last := self._step_at(step.end - request.time)):
                     continue
@@ -206,7 +206,7 @@ def _moved(
     """Each leg's steps, with the planner's footholds for those that it had."""
     steps = [[candidate.step for candidate in own] for own in candidates]
     for (leg, index), foothold in footholds.items():
-        step, position, _ = candidates[leg][index]
+        step, position, *_ = candidates[leg][index]
         steps[leg][index] = step._replace(centre=(foothold - position + step.centre).tolist())
     return tuple(map(tuple, steps))
 
