@@ -21,6 +21,7 @@ from biconvex.base.errors import BiconvexError, NotBiconvexError, OptionError
 from biconvex.driver.parallel import WorkerError, run_parallel
 from biconvex.modelling.atoms import convolve, cross
 from biconvex.modelling.blocks import Block, Consensus, Proximal
+from biconvex.modelling.functions import Smooth, atan2, interp
 from biconvex.problem import Problem
 from biconvex.results.history import Step
 from biconvex.results.result import Result
@@ -37,10 +38,13 @@ __all__ = [
     "Problem",
     "Proximal",
     "Result",
+    "Smooth",
     "Solver",
     "Step",
     "WorkerError",
+    "atan2",
     "convolve",
     "cross",
+    "interp",
     "run_parallel",
 ]

@@ -5,30 +5,22 @@ import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from biconvex.base.arrays import Array
 from biconvex.base.errors import NotBiconvexError, OptionError, unknown
-from biconvex.compiler.binding import Binding
-from biconvex.driver.assembly import Assembly
-from biconvex.driver.attempt import AT_ONCE, Attempt, Termination
 from biconvex.driver.explain import explain
-from biconvex.driver.multistart import run_starts
+from biconvex.driver.forms import Forms
 from biconvex.driver.options import check_limits, check_run_options, checked_options
-from biconvex.driver.verdict import WHY, best, judge
+from biconvex.driver.solving import Solve
 from biconvex.modelling import rules
 from biconvex.modelling.blocks import Block, Consensus, tuple_of
 from biconvex.modelling.data import check_finite
-from biconvex.modelling.model import biconvex_form
-from biconvex.modelling.trees import leaf_value, names, quote, walk
-from biconvex.results.history import HEADER, Step, table_row
+from biconvex.modelling.trees import leaf_value, names, parameters_beside, quote, walk
+from biconvex.results.history import Step
 from biconvex.results.result import Result
-from biconvex.runs.inputs import Options
-from biconvex.runs.log import Observer
 from biconvex.solvers.choice import Solver, setup_of
 
 
@@ -76,15 +68,10 @@ class Problem:
         if not variables:
             raise NotBiconvexError("The problem has no variables.")
         self._parameters = _parameters_in(nodes, variables)
-        self._model = biconvex_form(statements, variables, nodes, blocks)
-        self._given_blocks = None if blocks is None else self._model.blocks
+        self._variables = variables
         self._check_stop()
-        self._assembly = Assembly(self._model, stop, closing)
+        self._forms = Forms(statements, variables, self._parameters, nodes, blocks, stop, closing)
         self._check_closing()
-
-    def __getstate__(self) -> dict[str, Any]:
-        """An assembly knows objects by their `id()`, which a copy does not keep. The copy makes its own."""
-        return {key: value for key, value in self.__dict__.items() if key != "_assembly"}
 
     @property
     def objective(self) -> cp.Minimize | cp.Maximize:
@@ -99,7 +86,7 @@ class Problem:
     @property
     def blocks(self) -> tuple[Block, ...]:
         """The blocks, each with its name and all the variables and slices that it frees."""
-        return self._assembly.blocks
+        return self._forms.exact.blocks
 
     @property
     def status(self) -> str | None:
@@ -123,7 +110,7 @@ class Problem:
 
     def variables(self) -> list[cp.Variable]:
         """In the order in which they were created."""
-        return list(self._model.variables)
+        return list(self._variables)
 
     def parameters(self) -> list[cp.Parameter]:
         """In the order in which they were created, those in the variables' bounds included."""
@@ -132,16 +119,14 @@ class Problem:
     def compile(self, method: str = "auto", solver: str | Solver | None = None) -> None:
         """Do now the work that the first solve would otherwise do."""
         options = checked_options(method, solver)
-        self._follow_parameter_signs()
-        self._assembly.space.prepare(options.method, options.solver)
+        self._forms.follow_parameters()
+        self._forms.chosen(options).space.prepare(options.method, options.solver)
 
     def explain(self, solver: str | Solver | None = None) -> str:
         """What was rewritten, and each block's variables and its subproblem's size, class and solver."""
-        self._follow_parameter_signs()
-        assembly = self._assembly
-        return explain(
-            assembly.space, assembly.blocks, self.variables(), assembly.rewrites(), setup_of(solver)
-        )
+        self._forms.follow_parameters()
+        joint = self._forms.chosen(checked_options("auto", solver))
+        return explain(self._forms.exact, joint, setup_of(solver))
 
     def solve(
         self,
@@ -186,53 +171,13 @@ class Problem:
         check_run_options(starts, seed, warm_start, callback, verbose, workers)
         if missing := [parameter for parameter in self._parameters if leaf_value(parameter) is None]:
             raise OptionError(f"Give a value to the parameter {names(missing)} before solving.")
-        self._follow_parameter_signs()
-        assembly = self._assembly
-        assembly.space.prepare(options.method, options.solver)
-        draws = assembly.starts.draws(seed, warm_start)
-        observer = _observer(assembly.binding, callback, verbose)
         deadline = clock + (math.inf if time_limit is None else time_limit)
-        attempt = Attempt(assembly.space, options, max_iterations, deadline, observer)
-        try:
-            terminations = run_starts(attempt, draws, starts, 1 if observer or starts == 1 else workers)
-            if draws.warm and attempt.has_failed(terminations[0]):
-                terminations[0] = attempt.again(terminations[0], assembly.starts.cold(draws).start(0))
-        finally:
-            if observer:
-                assembly.starts.note_values()
-        result = replace(self._conclude(terminations, options), time=time.perf_counter() - began)
+        solve = Solve(self._forms, options, max_iterations, deadline, starts, workers, callback, verbose)
+        result = replace(solve(seed, warm_start), time=time.perf_counter() - began)
         self._last = result
         if verbose:
             print(f"{result.status}: {result.value:.8g}. {result.message}")
         return result
-
-    def _conclude(self, terminations: Sequence[Termination], options: Options) -> Result:
-        """Judge every run, and leave the best in the variables."""
-        assembly = self._assembly
-        runs = tuple(judge(assembly.binding, options, termination) for termination in terminations)
-        index = best(runs, assembly.space.sense)
-        result = runs[index]
-        termination = terminations[index]
-        assembly.binding.write(termination.z)
-        assembly.binding.write_duals(termination.multipliers)
-        usable = result.status in ("converged", "feasible") or result.stopped == "iteration_limit"
-        z = None if result.stopped == "diverged" else termination.z
-        assembly.starts.note_solution(z, termination.multipliers if usable else None)
-        cut = next((run.stopped for run in runs if run.stopped in AT_ONCE), result.stopped)
-        if cut is not result.stopped:
-            result = replace(result, stopped=cut, message=f"{result.message} {WHY[cut]}")
-        return replace(result, runs=runs, solver_time=sum(run.solver_time for run in runs))
-
-    def _follow_parameter_signs(self) -> None:
-        """Rewrite and compile again if a parameter has changed a sign that the rewrites rely on."""
-        if (old := self._model).is_stale():
-            self._model = biconvex_form(old.typed, old.variables, list(walk(old.typed)), self._given_blocks)
-            if old.provisional or self._model.provisional:
-                self.__dict__.pop("_assembly", None)
-
-    @cached_property
-    def _assembly(self) -> Assembly:
-        return Assembly(self._model, self._stop, self._closing)
 
     def _check_stop(self) -> None:
         if not isinstance(self._stop, Consensus | None):
@@ -259,20 +204,6 @@ def _as_constraints(given: Any) -> tuple[cp.Constraint, ...]:
 
 def _parameters_in(nodes: Sequence[Any], variables: Sequence[cp.Variable]) -> list[cp.Parameter]:
     found = [node for node in nodes if isinstance(node, cp.Parameter)]
+    found += [parameter for node in nodes for parameter in parameters_beside(node)]
     found += [parameter for variable in variables for parameter in variable.parameters()]
     return sorted({id(each): each for each in found}.values(), key=lambda each: each.id)
-
-
-def _observer(binding: Binding, callback: Callable[[Step], object] | None, verbose: bool) -> Observer | None:
-    if verbose:
-        print(HEADER)
-
-    def observe(step: Step, z: Array) -> object:
-        if verbose:
-            print(table_row(step), flush=True)
-        if callback is None:
-            return None
-        binding.write(z)
-        return callback(step)
-
-    return observe if verbose or callback is not None else None

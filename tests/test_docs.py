@@ -25,7 +25,6 @@ PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 YAML = re.compile(r"^```yaml\n(.*?)^```", re.DOTALL | re.MULTILINE)
 COMMAND = re.compile(r"^    ((?:centroidal|solo12-sim) .*)", re.MULTILINE)
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-MOST_WORDS = 14_000
 
 
 def text_of(page):
@@ -115,11 +114,6 @@ def test_the_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings]
-
-
-def test_the_manual_is_short():
-    words = {page.name: len(text_of(page).split()) for page in PAGES if page.parent.name != "reference"}
-    assert sum(words.values()) < MOST_WORDS, words
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 from biconvex.base.arrays import Array, joined, marked
 from biconvex.compiler import definitions
 from biconvex.compiler.lifting.lifted import Lifted
-from biconvex.compiler.lifting.symbols import Alias, Computed, Datum, Link, Product
+from biconvex.compiler.lifting.symbols import Alias, Application, Computed, Datum, Link, Product
 from biconvex.compiler.matrices.canonical import Canonical, canonicalise
 from biconvex.compiler.requirements import Requirement, domains_of
 from biconvex.compiler.tape import point_formula
@@ -68,7 +68,8 @@ def _canonical(lifted: Lifted) -> Canonical:
     probes = [role.expression for role in roles if isinstance(role, Alias)]
     probes += [factor for role in roles if isinstance(role, Product) for factor in (role.left, role.right)]
     probes += [argument for role in roles if isinstance(role, Computed) for argument in role.arguments]
-    probes += [*lifted.hidden.denominators, *lifted.hidden.radicands]
+    probes += [x for role in roles if isinstance(role, Application) for x in (role.argument, *role.data)]
+    probes += [*lifted.hidden.denominators, *lifted.hidden.margins]
     try:
         return canonicalise(lifted.cost, lifted.conditions, probes, symbols, lifted.model.has_complex)
     except FloatingPointError:

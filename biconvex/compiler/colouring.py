@@ -44,7 +44,8 @@ def blocks_of_entries(lifted: Lifted, program: Program, whole: Sequence[Block]) 
 
 def products_within(block: Block, lifted: Lifted, program: Program) -> list[cp.Expression]:
     """The products of which this block frees both factors, in some entry."""
-    held = [symbol.columns for each in block.hold for symbol in lifted.lifter.standing_for.get(id(each), ())]
+    terms = lifted.model.standing_for(block.hold)
+    held = [symbol.columns for each in terms for symbol in lifted.lifter.standing_for.get(id(each), ())]
     free = columns_of(block.variables, lifted, program)
     products = program.products
     moving = dependants(inputs_of(program), free, marked(joined(held), program.width))[program.width :]
@@ -75,9 +76,10 @@ def _sides(program: Program) -> tuple[Array, Array, Array]:
     left = width + products.left
     right = width + products.right
     both = varying[left] & varying[right]
+    multiplied = dependants(inputs.T, marked(joined([left[both], right[both]]), size)) & varying
+    both &= ~np.isin(products.left, program.function_places[0])  # no colouring parts a function's argument
     left = left[both]
     right = right[both]
-    multiplied = dependants(inputs.T, marked(joined([left, right]), size)) & varying
     head, tail = inputs.nonzero()
     head, tail = (each[multiplied[head] & multiplied[tail]] for each in (head, tail))
     ends = joined([head, head + size, left, left + size]), joined([tail, tail + size, right + size, right])

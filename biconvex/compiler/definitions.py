@@ -11,11 +11,21 @@ import scipy.sparse as sp
 from biconvex.base.arrays import Array, joined, row_numbers, selection, stacked
 from biconvex.base.cones import Kind
 from biconvex.compiler.lifting.lifted import Lifted
-from biconvex.compiler.lifting.symbols import Alias, Computed, Datum, Decision, Link, Product, Symbol
-from biconvex.compiler.lifting.ties import Purpose
+from biconvex.compiler.lifting.symbols import (
+    Alias,
+    Application,
+    Computed,
+    Datum,
+    Decision,
+    Link,
+    Product,
+    Symbol,
+)
 from biconvex.compiler.matrices.canonical import Canonical
 from biconvex.compiler.tape import point_formula
+from biconvex.modelling.rewrites.implicit import Purpose
 from biconvex.program.definitions import (
+    Applied,
     Bilinear,
     Definition,
     Evaluated,
@@ -31,25 +41,32 @@ LONGEST_SUBSTITUTED = 8
 
 def singularities(lifted: Lifted, canonical: Canonical) -> Singularities:
     hidden = lifted.hidden
-    width = len(canonical.q)
     ties = list(enumerate(hidden.ties, len(lifted.requirements)))
-    rows = [
-        stacked([canonical.probed[id(x)] for x in each], width)
-        for each in (hidden.denominators, hidden.radicands)
-    ]
-    columns = [
-        joined([symbol.columns for symbol in each])
-        for each in (hidden.roots, hidden.sides, hidden.side_products)
-    ]
-    owners = [
-        np.array([owner for owner, tie in ties if tie.purpose is purpose], int)
-        for purpose in (Purpose.ASSUMPTION, Purpose.DOMAIN, Purpose.NORM)
-    ]
-    return Singularities(*rows, *columns, *owners)
+
+    def rows(expressions: Sequence[Any]) -> sp.csr_array:
+        return stacked([canonical.probed[id(each)] for each in expressions], len(canonical.q))
+
+    def columns(symbols: Sequence[Symbol]) -> Array:
+        return joined([symbol.columns for symbol in symbols])
+
+    def owners(purpose: Purpose) -> Array:
+        return np.array([owner for owner, tie in ties if tie.purpose is purpose], int)
+
+    return Singularities(
+        denominators=rows(hidden.denominators),
+        margins=rows(hidden.margins),
+        roots=columns(hidden.roots),
+        sides=columns(hidden.sides),
+        side_products=columns(hidden.side_products),
+        assumptions=owners(Purpose.ASSUMPTION),
+        domains=owners(Purpose.DOMAIN),
+        norms=owners(Purpose.NORM),
+        origins=tuple(rows([pair[side] for pair in hidden.origins]) for side in (0, 1)),
+    )
 
 
 def of_symbols(lifted: Lifted, canonical: Canonical) -> list[Definition]:
-    """The definitions of aliases, links and products, each after its inputs."""
+    """The definitions of aliases, links, products and functions, each after its inputs."""
     result: list[Definition] = []
     ties = list(enumerate(lifted.hidden.ties, len(lifted.requirements)))
     owners = {id(tie.symbol): owner for owner, tie in reversed(ties)}
@@ -58,6 +75,7 @@ def of_symbols(lifted: Lifted, canonical: Canonical) -> list[Definition]:
         linear = []
         products = []
         computed = defaultdict(list)
+        applied = defaultdict(list)
         for symbol in group:
             if isinstance(symbol.role, Alias):
                 linear.append(Linear(symbol.columns, canonical.probed[id(symbol.role.expression)]))
@@ -68,10 +86,14 @@ def of_symbols(lifted: Lifted, canonical: Canonical) -> list[Definition]:
                 term = symbol.role.expression
                 result.append(Evaluated(symbol.columns, point_formula([term]), not term.is_affine()))
             elif isinstance(symbol.role, Computed):
-                computed[symbol.role.function, symbol.role.constants].append(symbol)
+                role = symbol.role
+                computed[role.function, role.constants, role.tied, role.free].append(symbol)
+            elif isinstance(symbol.role, Application):
+                applied[symbol.role.function].append(symbol)
             else:
                 products.append(_product(symbol, canonical))
         result += [_pointwise(symbols, canonical) for symbols in computed.values()]
+        result += [_applied(symbols, canonical) for symbols in applied.values()]
         if linear:
             result.append(merged_linear(linear, len(canonical.q)))
         if products:
@@ -129,8 +151,21 @@ def _pointwise(symbols: Sequence[Any], canonical: Canonical) -> Pointwise:
     arguments = zip(*(symbol.role.arguments for symbol in symbols), strict=True)
     matrices = tuple(stacked([canonical.probed[id(x)] for x in each], len(canonical.q)) for each in arguments)
     role = symbols[0].role
-    kind = Pointwise if role.tied else Side
-    return kind(joined([symbol.columns for symbol in symbols]), role.function, matrices, role.constants)
+    kind = Side if role.function is np.sign else Pointwise
+    columns = joined([symbol.columns for symbol in symbols])
+    return kind(columns, role.function, matrices, role.constants, role.free)
+
+
+def _applied(symbols: Sequence[Any], canonical: Canonical) -> Applied:
+    """For symbols with one function. Each entry gets a row of its own for the data."""
+    width = len(canonical.q)
+    columns = joined([symbol.columns for symbol in symbols])
+    arguments = stacked([canonical.probed[id(symbol.role.argument)] for symbol in symbols], width)
+    owners = np.repeat(np.arange(len(symbols)), [symbol.size for symbol in symbols])
+    by_place = zip(*(symbol.role.data for symbol in symbols), strict=True)
+    data = tuple(stacked([canonical.probed[id(x)] for x in each], width)[owners] for each in by_place)
+    entries = np.arange(len(columns))
+    return Applied(columns, arguments, entries, entries, entries, symbols[0].role.function, data)
 
 
 def _solved_for(columns: Array, rows: sp.csr_array) -> Linear:

@@ -22,9 +22,10 @@ def scope_of(block: Block, lifted: Lifted, program: Program) -> Scope:
     def columns(chosen: Iterable[Symbol]) -> Array:
         return marked(joined([symbol.columns for symbol in chosen]), program.width)
 
-    held = columns(symbols(block.hold))
+    held_symbols = symbols(lifted.model.standing_for(block.hold))
+    held = columns(held_symbols)
     if block.is_whole:
-        moving = columns(_moving_symbols(lifted, symbols(block.variables), symbols(block.hold)))
+        moving = columns(_moving_symbols(lifted, symbols(block.variables), held_symbols))
     else:
         moving = dependants(inputs_of(program), columns_of(block.variables, lifted, program), held)[
             : program.width
@@ -69,6 +70,10 @@ def _moving_symbols(lifted: Lifted, free: Iterable[Symbol], held: Iterable[Symbo
 def _tied_columns(lifted: Lifted, program: Program) -> Array:
     """For each cone of a tie, in order, the column of the hidden symbol's entry that it ties."""
     owner = program.owner[program.owner >= len(lifted.requirements)]
+    counts = np.bincount(owner - len(lifted.requirements), minlength=len(lifted.hidden.ties))
+    tied = [
+        np.resize(tie.symbol.columns, count) for tie, count in zip(lifted.hidden.ties, counts, strict=True)
+    ]
     columns = np.zeros(len(owner), int)
-    columns[np.argsort(owner, kind="stable")] = joined([tie.symbol.columns for tie in lifted.hidden.ties])
+    columns[np.argsort(owner, kind="stable")] = joined(tied)
     return columns

@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from biconvex.compiler.lifting.symbols import Symbol
-from biconvex.modelling.trees import leaf_value, perspective_of
+from biconvex.modelling.trees import leaf_value, parameters_beside, perspective_of
 from biconvex.program.formula import Formula, Function, PointFormula
 
 
@@ -76,7 +76,7 @@ class _Recorder:
             return self._leaf(node)
         sources = tuple(map(self._slot, node.args))
         constants = [self._constants[source] for source in sources]
-        if all(constant is not None for constant in constants):
+        if all(constant is not None for constant in constants) and not parameters_beside(node):
             return self._new_slot(node.numeric(constants))
         if isinstance(node, cp.perspective):
             function: Function = perspective_of(node, self._function_of)

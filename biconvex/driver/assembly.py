@@ -26,11 +26,13 @@ from biconvex.program.scope import JOINT, Scope
 class Assembly:
     """Lifts a model at once, so that a fault in it shows early, and compiles it when that is first needed."""
 
-    def __init__(self, model: Model, stop: Consensus | None, closing: str | None) -> None:
-        self._model = model
+    def __init__(
+        self, model: Model, stop: Consensus | None, closing: str | None, has_infinities: bool
+    ) -> None:
+        self.model = model
         self._stop = stop
         self._closing = closing
-        self._lifted = lift(model, stop.expression.parameters() if stop else ())
+        self._lifted = lift(model, stop.expression.parameters() if stop else (), has_infinities)
         for block in model.blocks:
             if model.named and not block.is_whole and (within := self._products_within(block)):
                 raise both_free(within[0], str(block.name))
@@ -38,7 +40,7 @@ class Assembly:
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The model's blocks, or if a variable multiplies itself, blocks of entries."""
-        return self._parted(self._model.blocks, self._model.interleaved)
+        return self._parted(self.model.blocks, self.model.interleaved)
 
     @cached_property
     def binding(self) -> Binding:
@@ -46,7 +48,7 @@ class Assembly:
 
     @cached_property
     def space(self) -> Workspace:
-        model = self._model
+        model = self.model
         variables = [each.variable for each in self._lifted.coordinates]
         factors = walk(factor for pair in factors_in(model.nodes) for factor in pair)
         multiplied = [node for node in factors if isinstance(node, cp.Variable)]
@@ -56,7 +58,8 @@ class Assembly:
             plain = self._scopes(self._parted(*infer(variables, model.nodes)))
         sense = 1.0 if isinstance(model.typed[0], cp.Minimize) else -1.0
         joint = replace(everything, whole=True)
-        return Workspace(self._program, blocks, plain, joint, sense, self._stopping_rule(), self._closing)
+        rule = self._stopping_rule()
+        return Workspace(self._program, blocks, plain, joint, sense, rule, self._closing, not model.smoothed)
 
     @cached_property
     def starts(self) -> Starts:
@@ -64,10 +67,10 @@ class Assembly:
 
     def rewrites(self) -> list[Rewrite]:
         """Those of the model, and then the typed products that no colouring of the entries parts."""
-        typed = {id(node) for node in walk(self._model.typed)}
+        typed = {id(node) for node in walk(self.model.typed)}
         within = {id(term): term for block in self.blocks for term in self._products_within(block)}
         how = "one quadratic term, which a block's step linearises"
-        return [*self._model.rewrites, *(Rewrite(term, how) for key, term in within.items() if key in typed)]
+        return [*self.model.rewrites, *(Rewrite(term, how) for key, term in within.items() if key in typed)]
 
     @cached_property
     def _program(self) -> Program:

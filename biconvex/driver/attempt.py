@@ -54,25 +54,42 @@ class Termination:
     time: float
     solver_time: float
 
+    def improves_on(self, earlier: "Termination") -> bool:
+        return self.proved or self.unbounded or self.rank <= earlier.rank
+
+    def of_both(self, first: "Termination", second: "Termination") -> "Termination":
+        """This one of two runs in turn, with the steps and the times of both."""
+        return replace(
+            self,
+            stopped=second.stopped if second.stopped in AT_ONCE else self.stopped,
+            history=History([*first.history, *second.history]),
+            iterations=second.iterations,
+            time=first.time + second.time,
+            solver_time=first.solver_time + second.solver_time,
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """Makes runs that end by the `deadline`, which is by `time.time` so that other processes share it."""
+    """Makes runs that end by the `deadline`, which is by `time.time` so that other processes share it.
+
+    Attributes:
+        spent: the iterations that have gone to an earlier run.
+    """
 
     space: Workspace
     options: Options
     max_iterations: int | None
     deadline: float
     observer: Observer | None = None
+    spent: int = 0
 
-    def __call__(self, start: Start, spent: int = 0) -> Termination:
-        """The first `spent` iterations have gone to an earlier run."""
+    def __call__(self, start: Start) -> Termination:
         began = time.perf_counter()
-        iterations = (
-            ITERATIONS[self.options.method] + spent if self.max_iterations is None else self.max_iterations
-        )
+        default = ITERATIONS[self.options.method] + self.spent
+        iterations = default if self.max_iterations is None else self.max_iterations
         budget = Budget(iterations, began + self.deadline - time.time(), self.space.closing is not None)
-        budget.used = spent
+        budget.used = self.spent
         run = Run(self.space, self.options, start, budget, Log(self.observer))
         unbounded = False
         block = None
@@ -114,18 +131,6 @@ class Attempt:
         is_solution = not violation and termination.stationarity <= self.options.tolerance
         gave_up = termination.stopped not in (Stopped.TOLERANCE, *AT_ONCE)
         return gave_up and not (is_solution or termination.proved or self._is_cut_short(termination.stopped))
-
-    def again(self, first: Termination, start: Start) -> Termination:
-        """The better of a run and one more from this start, with the steps and the times of both."""
-        second = self(start, first.iterations)
-        kept = second if second.proved or second.unbounded or second.rank <= first.rank else first
-        return replace(
-            kept,
-            stopped=second.stopped if second.stopped in AT_ONCE else kept.stopped,
-            history=History([*first.history, *second.history]),
-            time=first.time + second.time,
-            solver_time=first.solver_time + second.solver_time,
-        )
 
     def _is_cut_short(self, reason: Stopped) -> bool:
         return reason is Stopped.ITERATION_LIMIT and self.max_iterations is not None

@@ -12,6 +12,8 @@ from biconvex.runs.inputs import Start
 
 # Every third start is as large as the data, within these limits, for solutions that are far from unit size.
 REACH = 10.0, 1e8
+# The first start keeps what is in a sine or an exponential this near to zero, where a user would begin.
+FLAT_START = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +37,11 @@ class Draws:
 
     def start(self, number: int) -> Start:
         if not number:
-            return self._first
-        return self._drawn(number, {} if self._multiplied <= self.given.keys() else self.given, self._first)
+            return self.first
+        return self._drawn(number, {} if self._multiplied <= self.given.keys() else self.given, self.first)
 
     @cached_property
-    def _first(self) -> Start:
+    def first(self) -> Start:
         return self._drawn(0, self.known, None)
 
     @cached_property
@@ -83,5 +85,7 @@ class Draws:
         spread = reach ** rng.random() if number % 3 == 2 else 1.0
         for index, variable in enumerate(program.variables):
             if index not in values:
-                z[variable.columns] = variable.draw(rng, spread if index in self._multiplied else 1.0)
+                size = spread if index in self._multiplied else 1.0
+                is_angle = not number and self.space.in_functions[variable.columns].any()
+                z[variable.columns] = variable.draw(rng, FLAT_START if is_angle else size)
         return z

@@ -3,12 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 
-import cvxpy as cp
-
 from biconvex.base.cones import Kind
+from biconvex.driver.assembly import Assembly
 from biconvex.local.model import StepSolver
-from biconvex.local.workspace import Workspace
-from biconvex.modelling.blocks import Block
 from biconvex.modelling.rewrites.rewriter import Rewrite
 from biconvex.modelling.slices import entries_by_variable, sliced
 from biconvex.modelling.trees import names, quote
@@ -38,15 +35,12 @@ class Explanation(str):
         return str(self)
 
 
-def explain(
-    space: Workspace,
-    blocks: Sequence[Block],
-    variables: Sequence[cp.Variable],
-    rewrites: Sequence[Rewrite],
-    solver: Setup,
-) -> Explanation:
-    lines = _rewrites(rewrites)
-    for block, scope in zip(blocks, space.blocks, strict=True):
+def explain(exact: Assembly, joint: Assembly, solver: Setup) -> Explanation:
+    """The blocks are those of the `exact` form, and the joint step that of the form that `auto` takes."""
+    space = exact.space
+    variables = exact.model.variables
+    lines = _rewrites(exact.rewrites())
+    for block, scope in zip(exact.blocks, space.blocks, strict=True):
         free = entries_by_variable(block.variables)
         fixed = [
             sliced(variable, ~free[id(variable)]) if id(variable) in free else variable
@@ -62,7 +56,10 @@ def explain(
         lines += [f"  omits:   {quote(constraint, 60)}" for constraint in block.omit]
         lines += _described(space.step_solver(scope, solver))
     lines += ["Joint step", "  free:    every variable, with the products linearised"]
-    return Explanation("\n".join([*lines, *_described(space.step_solver(space.everything, solver))]))
+    if joint is not exact:
+        lines += ["  smooth:  the convex functions too, in place of their cones"]
+    lines += _described(joint.space.step_solver(joint.space.everything, solver))
+    return Explanation("\n".join(lines))
 
 
 def _rewrites(rewrites: Sequence[Rewrite]) -> list[str]:

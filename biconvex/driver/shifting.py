@@ -38,25 +38,30 @@ class Shifts:
         self._of_variables = of_variables
         self._program = program
         self._successors: dict[Timeline, Successors] = {}
-        self._solved_at = [(each.shifts, each.steps) for each in self.timelines]
+        self.solved_at = [(each.shifts, each.steps) for each in self.timelines]
         self._multipliers: Array | None = None
-        self._multipliers_at = self._solved_at
+        self._multipliers_at = self.solved_at
 
     def note_solution(self, multipliers: Array | None) -> None:
         """A solve that failed has no multipliers, and the last good ones stay."""
-        self._solved_at = [(each.shifts, each.steps) for each in self.timelines]
+        self.solved_at = [(each.shifts, each.steps) for each in self.timelines]
         if multipliers is not None:
             self._multipliers = multipliers
-            self._multipliers_at = self._solved_at
+            self._multipliers_at = self.solved_at
+
+    def take_over(self, solved_at: list[tuple[int, int]]) -> None:
+        """The last solve was of another form of the same problem."""
+        self.solved_at = solved_at
+        self._multipliers = None
 
     def pending(self) -> bool:
         """Whether a horizon was shifted since the last solve, even by no steps."""
-        return any(each.shifts != at[0] for each, at in zip(self.timelines, self._solved_at, strict=True))
+        return any(each.shifts != at[0] for each, at in zip(self.timelines, self.solved_at, strict=True))
 
     def apply(self, z: Array) -> tuple[Array, Array | None]:
         """The last solution `z` and the last good multipliers, moved on as far as the horizons were."""
         multipliers = self._multipliers
-        for timeline, solved, good in zip(self.timelines, self._solved_at, self._multipliers_at, strict=True):
+        for timeline, solved, good in zip(self.timelines, self.solved_at, self._multipliers_at, strict=True):
             if timeline not in self._successors:
                 self._successors[timeline] = successors(self._program, self._of_variables, timeline)
             z = _moved(z, self._successors[timeline].columns, timeline.steps - solved[1])

@@ -27,6 +27,16 @@ class _Written:
         return self.stored is stored and np.array_equal(value, self.copy)
 
 
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """What `Starts` knows that holds for any form of a problem. `values` are those of the last solution."""
+
+    given: dict[int, Array]
+    written: dict[int, _Written]
+    values: Array | None
+    solved_at: list[tuple[int, int]]
+
+
 class Starts:
     """Tells the values that the user set from those that a solve left behind."""
 
@@ -74,11 +84,26 @@ class Starts:
         known |= self._guessed(known)
         return Draws(self._space, seed, blank, known, self._given, multipliers, warm, moved)
 
-    def cold(self, warm: Draws) -> Draws:
-        """What `warm_start=False` would have given in place of these."""
-        blank = warm.blank.copy()
-        blank[self._space.program.auxiliary] = 0.0
-        return Draws(self._space, warm.seed, blank, self._given | self._guessed(self._given), self._given)
+    def cold(self, seed: int | None) -> Draws:
+        """What `warm_start=False` would have given in place of the last `draws`."""
+        return Draws(
+            self._space, seed, self._binding.read(), self._given | self._guessed(self._given), self._given
+        )
+
+    def memory(self) -> Memory:
+        values = None if self._last is None else self._last[0][self._space.program.decisions]
+        return Memory(self._given, self._written, values, self._shifts.solved_at)
+
+    def take_over(self, memory: Memory) -> None:
+        """Go on from where another form of the same problem was left. Its multipliers are of no use."""
+        self._given = memory.given
+        self._written = memory.written
+        self._last = None
+        if memory.values is not None:
+            z = np.zeros(self._space.program.width)
+            z[self._space.program.decisions] = memory.values
+            self._last = z, None
+        self._shifts.take_over(memory.solved_at)
 
     def _read_user_values(self) -> tuple[set[int], dict[int, Array]]:
         """Which variables the user has set or cleared since the last solve, and what a shift left."""

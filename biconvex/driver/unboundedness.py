@@ -31,7 +31,7 @@ def _is_sure(program: Program, point: Point) -> bool:
     """A ray may owe its slope to a violation within the tolerance, or to a factor that is only rounding."""
     sizes = np.abs(point.z)
     factors = np.abs(point.factors)
-    terms = program.cones.most(program.term_sizes(sizes))
+    terms = program.cones.most(program.term_sizes(point, sizes))
     violated = program.cones.violation(point.excess) > MARGIN * terms
     cancelled = factors < NOISE * (abs(program.products.factors) @ sizes)
     return not violated.any() and not (cancelled & (factors > 0)).any()

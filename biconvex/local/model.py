@@ -22,6 +22,8 @@ PROXIMAL_SHARE = 1e-8
 REACH = 1e3
 # A row with less slope is taken to have none.
 LEAST_SLOPE = 1e-10
+# Bounds that are nearer together, against a typical step, meet.
+NO_ROOM = 1e-10
 
 
 class StepSolver:
@@ -88,6 +90,22 @@ class LocalModel:
         scale = self.scale.copy()
         np.maximum.at(scale, J.indices, distances[row_numbers(J)] / REACH)
         return replace(self, scale=scale)
+
+    def pinned_rows(self) -> Array:
+        """Whether each row bounds one entry that has no room: its bounds meet, or an equation fixes it."""
+        sub = self.step_solver.subproblem
+        A = sub.pattern
+        rows = np.flatnonzero(np.diff(A.indptr)[: sub.cones.scalars] == 1)
+        rows = rows[A.data[A.indptr[rows]] != 0]
+        slopes = A.data[A.indptr[rows]]
+        columns = A.indices[A.indptr[rows]]
+        is_equation = rows < sub.cones.equalities
+        reach = np.full((2, sub.size), np.inf)
+        for sign, side in zip((1, -1), reach, strict=True):
+            limits = is_equation | (sign * slopes > 0)
+            np.minimum.at(side, columns[limits], (sign * self.point.rows[sub.rows[rows]] / slopes)[limits])
+        is_pinned = reach.sum(axis=0) <= NO_ROOM * self.scale
+        return marked(rows[is_pinned[columns] & ~is_equation], len(sub.rows))
 
     @cached_property
     def transposed(self) -> sp.csc_array:

@@ -34,7 +34,7 @@ class SecondOrder:
         self._local = local
         self._interior = Interior(sub.cones)
         self._y = sub.cones.as_multipliers(y)
-        self._adjoints = sub.adjoints(y)
+        self._adjoints = sub.adjoints(local.point, y)
         self._H = sub.hessian(self._adjoints)
         sub.add_factorisations(self._H, local.point)
         factors = solver.regularised * local.scale

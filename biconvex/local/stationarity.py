@@ -72,6 +72,8 @@ def _first_order(local: LocalModel, multipliers: Array, slope: Array, floor: flo
     gaps = sub.cones.total(multipliers * point.rows)
     judged = sub.program.judged
     gap = abs(point.cost - point.model_cost + gaps @ ~judged) + np.abs(gaps) @ judged
+    if sub.program.has_edges:  # what the slope next to an edge does not show
+        gap += float(np.abs(sub.prices(multipliers)) @ np.nan_to_num(point.edge_gaps))
     return max(largest(slopes), gap / max(floor, min(abs(point.cost), float(changes.sum()))))
 
 
@@ -80,7 +82,7 @@ def _relative_violation(local: LocalModel, tolerance: float) -> float:
     sub = local.step_solver.subproblem
     sizes = np.abs(local.point.z)
     sizes[sub.columns] += math.sqrt(tolerance) * local.scale
-    terms = sub.cones.most(sub.program.term_sizes(sizes))
+    terms = sub.cones.most(sub.program.term_sizes(local.point, sizes))
     violations = sub.cones.violation(local.point.excess)
     return largest(violations / np.where(terms > 0, terms, 1.0)) * math.sqrt(tolerance)
 

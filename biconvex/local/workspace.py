@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from biconvex.base.arrays import Array, marked
+from biconvex.base.arrays import Array, joined, marked
 from biconvex.local.model import StepSolver
+from biconvex.program.dependence import dependants, inputs_of
 from biconvex.program.formula import PointFormula
 from biconvex.program.kinks import Relaxed
 from biconvex.program.least_violation import least_violation
@@ -37,6 +38,7 @@ class Workspace:
         plain: blocks that hold and omit nothing: the model's if they are so, or else inferred.
         everything: the scope of a joint step. It pulls the variables that are in products.
         sense: 1 to minimise, -1 to maximise.
+        has_exact_blocks: whether a block's step keeps every term that is convex where it stands.
     """
 
     program: Program
@@ -46,6 +48,7 @@ class Workspace:
     sense: float
     stop: StoppingRule | None
     closing: str | None
+    has_exact_blocks: bool
     step_solvers: dict[Any, StepSolver] = field(default_factory=dict)
     held: dict[bytes, Scope] = field(default_factory=dict)
 
@@ -90,7 +93,8 @@ class Workspace:
     def _derived(self, program: Program, change: Callable[[Scope], Scope]) -> "Workspace":
         blocks = tuple(map(change, self.blocks))
         plain = blocks if self.has_plain_blocks else tuple(map(change, self.plain))
-        return Workspace(program, blocks, plain, change(self.everything), self.sense, self.stop, None)
+        joint = change(self.everything)
+        return Workspace(program, blocks, plain, joint, self.sense, self.stop, None, self.has_exact_blocks)
 
     @cached_property
     def coupling(self) -> Array:
@@ -114,6 +118,14 @@ class Workspace:
         program = self.program
         derived = (self.everything.free & ~marked(program.decisions, program.width)).astype(float)
         return program.relaxable & (self.bilinear | (program.cones.total(abs(program.A) @ derived) > 0))
+
+    @cached_property
+    def in_functions(self) -> Array:
+        """Whether each column bears on a function that has a scale of its own, such as a sine."""
+        program = self.program
+        outputs = joined([each.columns for each, _, _ in program.functions if each.function.has_unit_scale])
+        marks = marked(outputs, program.width)
+        return dependants(inputs_of(program).T, marks)[: program.width] if len(outputs) else marks
 
     @cached_property
     def costless(self) -> "Workspace":

@@ -26,14 +26,16 @@ def has_no_barrier(run: Run) -> bool:
 def suits_sqp(run: Run) -> bool:
     """A barrier goes second where its slack would drift, in an epigraph or a matrix, or where it has none."""
     has_matrix = any(group.kind is Kind.PSD for group in run.program.cones.curved)
-    return has_no_barrier(run) or run.program.has_epigraphs or has_matrix or isinstance(run, KinkRun)
+    drifts = run.program.has_epigraphs and not run.program.has_edges  # SQP would jump onto an edge
+    return has_no_barrier(run) or drifts or has_matrix or isinstance(run, KinkRun)
 
 
 def suits_newton(run: Run) -> bool:
     """SQP is quickest near a solution, or where the cost curves. Along a flat slope it jumps to a vertex."""
     flat = run.joint.curvature == 0
     has_flat_slope = flat.all() or run.joint.subproblem.gradient(run.point)[flat].any()
-    return run.now.multipliers is not None or run.joint.is_curved or not has_flat_slope
+    takes_turn = bool(run.program.functions) and run.start.number % 2 == 1  # a barrier forgets its start
+    return run.now.multipliers is not None or run.joint.is_curved or not has_flat_slope or takes_turn
 
 
 def always(run: Run) -> bool:
@@ -64,10 +66,18 @@ def ran_away(run: Run, end: End) -> bool:
     return _takes_joint_steps(run) and is_infeasible and _may_retry(run)
 
 
+def barrier_ran_away(run: Run, end: End) -> bool:
+    return ran_away(run, end) and run.program.has_steep_terms and not suits_sqp(run)
+
+
 def stalled(run: Run, end: End) -> bool:
     """Joint steps, on a problem where another start can make a difference."""
     is_open = run.space.bilinear.any() or run.feasible(run.best.point)
     return _takes_joint_steps(run) and end.reason is Stopped.STALLED and is_open and _may_retry(run)
+
+
+def stalled_at_edge(run: Run, end: End) -> bool:
+    return stalled(run, end) and end.iterate.point.is_near_edge()
 
 
 def stalled_with_barrier(run: Run, end: End) -> bool:

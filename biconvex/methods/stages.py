@@ -9,7 +9,7 @@ from biconvex.local.stationarity import Iterate
 from biconvex.methods.alternation.admm import admm
 from biconvex.methods.alternation.block_step import HEAVY_PENALTY
 from biconvex.methods.joint import regularisation
-from biconvex.methods.joint.barrier import BarrierSteps
+from biconvex.methods.joint.barrier import ELASTICITY, STIFF, BarrierSteps
 from biconvex.methods.joint.loop import minimise
 from biconvex.methods.joint.sqp import SqpSteps, cross_over
 from biconvex.methods.run import AIM, DerivedRun, End, Run
@@ -52,9 +52,15 @@ def sqp(run: Run) -> End:
     return minimise(SqpSteps(run, regularisation.FLAT if is_flat else 0.0))
 
 
-def barrier(run: Run, elastic: bool) -> End:
-    end = minimise(BarrierSteps(run, elastic))
+def barrier(run: Run, elastic: bool, elasticity: float = ELASTICITY) -> End:
+    end = minimise(BarrierSteps(run, elastic, elasticity))
     return Stage("crossover", cross_over)(run, end.iterate) if run.converged(end.iterate) else end
+
+
+def stiffer(run: Run) -> End:
+    """From the start again, with a penalty on the elastic variables that the cost cannot overcome."""
+    run.now = Iterate(run.origin.point)
+    return barrier(run, False, STIFF)
 
 
 def descent(run: Run) -> End:

@@ -65,6 +65,7 @@ NEWTON = Stage("newton", stages.newton)
 SQP = Stage("sqp", stages.sqp)
 BARRIER = Stage("barrier", partial(stages.barrier, elastic=False))
 ELASTIC = Stage("elastic", partial(stages.barrier, elastic=True))
+STIFFER = Stage("stiffer", stages.stiffer)
 KINKS = Stage("kinks", partial(stages.kinks, solve=follow_plan, pins=False))
 PINNED_KINKS = Stage("pinned", partial(stages.kinks, solve=follow_plan, pins=True))
 FEASIBLE_POINT = Stage("feasibility", partial(stages.feasible_point, solve=solve, from_best=True))
@@ -82,7 +83,9 @@ PLANS = (
 RETRIES = (
     Retry(when.held_at_kink, (PINNED_KINKS,)),
     Retry(when.near_kink, (KINKS,), times=2),
+    Retry(when.barrier_ran_away, (STIFFER,)),
     Retry(when.ran_away, (FEASIBLE_NEARBY, PLAN)),
+    Retry(when.stalled_at_edge, (SQP,)),
     Retry(when.stalled_with_barrier, (_hop(0.2), ELASTIC)),
     Retry(when.stalled, (_hop(0.6), SQP)),
     Retry(when.stalled_with_barrier, (_hop(2.0), ELASTIC)),

@@ -10,11 +10,11 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression
 
 from biconvex.base.arrays import Array, dense
-from biconvex.base.errors import NotBiconvexError
+from biconvex.base.errors import BiconvexError, NotBiconvexError, OptionError
 from biconvex.modelling.curvature import AFFINE, wanted_of
 from biconvex.modelling.printing import unbroadcast
 from biconvex.modelling.rules import place_of
-from biconvex.modelling.trees import BILINEAR, evaluate, quote_in_error, walk
+from biconvex.modelling.trees import BILINEAR, evaluate, leaves_of, quote_in_error, walk
 
 ADVICE = "Only an inequality's bound may be infinite. For missing data, put in zeros and mask them."
 
@@ -40,7 +40,7 @@ def check_finite(statements: Sequence[Any], nodes: Sequence[Any]) -> None:
                         )
 
 
-def not_finite(statements: Sequence[Any]) -> NotBiconvexError:
+def not_finite(statements: Sequence[Any]) -> BiconvexError:
     """The error for a model whose matrices are not finite. It names the first constant to blame."""
     for statement in statements:
         for term, constant, value in _constants_in([statement]):
@@ -56,6 +56,9 @@ def not_finite(statements: Sequence[Any]) -> NotBiconvexError:
                 bad &= value != (np.inf if constant is term.args[1] else -np.inf)
             if bad.any():
                 return _refusal(statement, term, constant, fault, bad)
+    for parameter in leaves_of(statements, cp.Parameter):
+        if parameter.value is not None and np.isinf(dense(parameter.value)).any():
+            return OptionError(f"The parameter {quote_in_error(parameter)} is NaN or infinite. {ADVICE}")
     return NotBiconvexError("The problem's constants are infinite when they are multiplied out.")
 
 

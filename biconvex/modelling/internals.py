@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
+import scipy.sparse as sp
 from cvxpy.atoms.atom import Atom
 from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
 from cvxpy.lin_ops.lin_op import CONSTANT_ID, LinOp
@@ -14,7 +15,7 @@ from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 from cvxpy.reductions.subexpr_cache import StructuralKeyCache, UncacheableError, expr_key
 
-from biconvex.base.arrays import Array
+from biconvex.base.arrays import Array, dense, flat
 
 __all__ = [
     "CONSTANT_ID",
@@ -32,7 +33,30 @@ __all__ = [
 
 
 class OwnAtom(Atom):
-    """An atom of ours, which only the compiled program differentiates."""
+    """An atom of ours. Unless it says otherwise, it has no sign, no curvature and no trend."""
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return False, False
+
+    def is_atom_convex(self) -> bool:
+        return False
+
+    def is_atom_concave(self) -> bool:
+        return False
+
+    def is_incr(self, idx: int) -> bool:
+        return False
+
+    def is_decr(self, idx: int) -> bool:
+        return False
+
+    def name(self) -> str:
+        name = getattr(self, "typed_name", type(self).__name__)
+        return f"{name}({', '.join(arg.name() for arg in self.args)})"
+
+    def own_slopes(self, values: list[Array]) -> list[Array]:
+        """The derivative of each entry by the same entry of each of the first arguments, for `.grad`."""
+        return []
 
     def own_domain(self) -> list[cp.Constraint]:
         """The closure of the set on which it is defined."""
@@ -41,8 +65,10 @@ class OwnAtom(Atom):
     def _domain(self) -> list[cp.Constraint]:
         return self.own_domain()
 
-    def _grad(self, values: list[Any]) -> list[None]:
-        return [None] * len(values)
+    def _grad(self, values: list[Any]) -> list[sp.csc_array | None]:
+        slopes = self.own_slopes([dense(value).astype(float) for value in values])
+        known = [sp.diags_array(flat(each), format="csc") for each in slopes]
+        return known + [None] * (len(values) - len(known))
 
 
 def own_domain(atom: Atom) -> list[cp.Constraint]:

@@ -16,9 +16,11 @@ from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 
 from biconvex.base.arrays import Array, dense, flat
+from biconvex.modelling.functions import function_of
 from biconvex.modelling.internals import own_domain
 from biconvex.modelling.slices import entries_of, variable_of
 from biconvex.modelling.trees import BILINEAR, evaluate, leaf_value
+from biconvex.program.functions import Function
 
 Interval = tuple[Array, Array]
 
@@ -78,6 +80,8 @@ class Intervals:
         inner = [self(arg) for arg in node.args]
         if isinstance(node, cp.multiply | DivExpression):
             return _times(inner[0], _inverse(inner[1]) if isinstance(node, DivExpression) else inner[1])
+        if (function := function_of(node)) is not None:
+            return _image(function, inner[0])
         if isinstance(node, cp.abs) or (isinstance(node, Power) and node.p_used == 2):
             low, high = inner[0]
             ends = np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
@@ -93,12 +97,17 @@ class Intervals:
                 return np.where(value >= 0, 0.0, -np.inf), np.where(value >= 0, np.inf, 0.0)
         return -np.inf, np.inf
 
-    def _of_variable(self, variable: cp.Variable) -> Interval:
+    def simple_bounds(self, variable: cp.Variable) -> Interval:
+        """The flat bounds that the simple constraints give."""
         low = np.full(variable.size, -np.inf)
         high = np.full(variable.size, np.inf)
         for entries, (least, most) in map(self._solved, self._simple.get(id(variable), ())):
             np.fmax.at(low, entries, least)
             np.fmin.at(high, entries, most)
+        return low, high
+
+    def _of_variable(self, variable: cp.Variable) -> Interval:
+        low, high = self.simple_bounds(variable)
         if np.isfinite(low).any() or np.isfinite(high).any():
             self.implied.append((variable, (low, high)))
         low, high = (each.reshape(variable.shape, order="F") for each in (low, high))
@@ -192,11 +201,15 @@ def _mapped(matrix: Any, interval: Interval) -> Interval:
     return rising @ low + falling @ high, rising @ high + falling @ low
 
 
+def _image(function: Function, interval: Interval) -> tuple[Any, Any]:
+    return (function(interval[0]), function(interval[1])) if function.rises else function.image
+
+
 def _monotone(node: Any, inner: list[Interval]) -> tuple[Any, Any]:
     """A function that rises or falls in each argument takes its extremes at their ends."""
     if own_domain(node):
         inner = [(np.maximum(low, 0.0), np.maximum(high, 0.0)) for low, high in inner]
-        if not isinstance(node, Power | cp.log) or isinstance(node, cp.log1p):
+        if not isinstance(node, Power):
             return -np.inf, np.inf
     if not (node.is_atom_convex() or node.is_atom_concave()):
         return -np.inf, np.inf

@@ -11,6 +11,7 @@ import cvxpy as cp
 from biconvex.base.errors import NotBiconvexError
 from biconvex.modelling.blocks import Block
 from biconvex.modelling.rewrites.implicit import Implicit
+from biconvex.modelling.rewrites.smooth import Call
 from biconvex.modelling.slices import entries_by_variable, sliced, variable_of
 from biconvex.modelling.trees import is_product, names, quote
 from biconvex.program.scope import JOINT
@@ -18,6 +19,11 @@ from biconvex.program.scope import JOINT
 
 class InferredBlock(Block):
     """A block that the user did not choose. It may free both factors of a product, as in x * x."""
+
+
+def are_named(blocks: Sequence[Block] | None) -> bool:
+    """Whether the user chose these blocks, and did not merely pass on inferred ones."""
+    return blocks is not None and not all(isinstance(block, InferredBlock) for block in blocks)
 
 
 def infer(variables: Sequence[cp.Variable], nodes: Iterable[Any]) -> tuple[tuple[Block, ...], bool]:
@@ -69,10 +75,12 @@ def complete(given: Any, variables: Sequence[cp.Variable], nodes: Sequence[Any])
 
 
 def factors_in(nodes: Iterable[Any]) -> Iterator[list[cp.Expression]]:
-    """The two sides of each product and quotient. A root is tied by a product with itself."""
+    """The two sides of each product and quotient. A root or a function has its argument on both."""
     for node in nodes:
         if is_product(node) or isinstance(node, Implicit):
             yield [node.args[0], node.args[-1]]
+        elif isinstance(node, Call):
+            yield [node.args[0], node.args[0]]
 
 
 def _partners(numbers: dict[int, int], nodes: Iterable[Any]) -> dict[int, set[int]]:

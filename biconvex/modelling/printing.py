@@ -118,7 +118,7 @@ class _Printer:
     def _call(self, node: Any) -> str:
         kind = type(node).__name__.removesuffix("Approx")
         args = list(node.args)
-        name = FUNCTIONS.get(kind, kind.lower())
+        name = getattr(node, "typed_name", None) or FUNCTIONS.get(kind, kind.lower())
         if name in ("quad_over_lin", "maximum") and len(args) == 2 and isinstance(args[1], cp.Constant):
             short, value = ("sum_squares", "1") if name == "quad_over_lin" else ("pos", "0")
             name, args = (short, args[:1]) if self.text(args[1]) == value else (name, args)
@@ -126,6 +126,7 @@ class _Printer:
         if name in ("hstack", "vstack", "concatenate"):
             parts = [f"[{parts[0]}]"]
         parts += [f"{float(node.p):g}"] if name == "norm" and node.p != 2 else []
+        parts += [f"{node.k:g}"] if isinstance(node, cp.sum_largest | cp.lambda_sum_largest) else []
         parts += [str(node.shape)] if name == "reshape" else []
         parts += [] if getattr(node, "axis", None) is None else [f"axis={node.axis}"]
         return f"{name}({', '.join(parts)})"

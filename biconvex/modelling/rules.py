@@ -6,7 +6,6 @@ from typing import Any
 
 import cvxpy as cp
 from cvxpy.atoms.atom import Atom
-from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import Equality, Zero
 from cvxpy.expressions.leaf import Leaf
 
@@ -88,20 +87,15 @@ def _advice(misfit: Misfit) -> str:
         return _sign_advice(misfit.factor, "nonneg" if misfit.sign > 0 else "nonpos")
     if isinstance(term, STEPWISE):
         return "It jumps, so no step can follow it. Leave it out, and round the solution."
-    if isinstance(term, Power):
-        return "Use a number with up to three decimals, or a simple fraction, as the exponent."
-    if isinstance(term, cp.nlp.sin | cp.nlp.cos | cp.nlp.tan):
-        return "Use variables s and c for the sine and the cosine, with `s**2 + c**2 == 1`."
-    if isinstance(term, cp.lambda_max | cp.sigma_max) and misfit.wanted is CONCAVE:
-        form = "v @ X @ v" if isinstance(term, cp.lambda_max) else "cp.norm(X @ v)"
-        return f"For its matrix X write `{form}`, with a new variable v and `cp.norm(v) == 1`."
-    advice = "Approximate it with powers, ratios and norms, which may stand anywhere."
+    if isinstance(term, cp.sigma_max) and misfit.wanted is CONCAVE:
+        return "For its matrix X write `cp.norm(X @ v)`, with a new variable v and `cp.norm(v) == 1`."
+    advice = "Write it with products, ratios, norms and smooth functions, which may stand anywhere."
     statement = misfit.statement
     if isinstance(statement, Equality | Zero) and misfit.found is not NEITHER:
         curvature = Curvatures()(statement.expr)
         if curvature is not NEITHER:
             relation = "<=" if curvature is CONVEX else ">="
-            return f"Write {relation} for == if the cost drives it to equality. Otherwise a{advice[1:]}"
+            return f"Write {relation} for == if the cost drives it to equality. Otherwise w{advice[1:]}"
     return advice
 
 

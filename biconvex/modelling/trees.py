@@ -9,9 +9,10 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.elementwise.power import Power
 
 from biconvex.base.arrays import Array, dense
-from biconvex.modelling.internals import own_domain
+from biconvex.modelling.internals import get_id, own_domain
 from biconvex.modelling.printing import as_typed, shortened
 from biconvex.program.formula import Perspective
 
@@ -31,6 +32,46 @@ def walk(roots: Iterable[Any]) -> Iterator[Any]:
             yield node
 
 
+def leaves_of(roots: Iterable[Any], kind: Any) -> list[Any]:
+    """The variables or the parameters. CVXPY's own methods visit a shared term once for each path to it."""
+    nodes = list(walk(roots))
+    if kind is cp.Parameter:
+        nodes += [parameter for node in nodes for parameter in parameters_beside(node)]
+    return list({id(node): node for node in nodes if isinstance(node, kind)}.values())
+
+
+def parameters_beside(node: Any) -> list[cp.Parameter]:
+    """Those of an exponent or a threshold, which are not among the atom's arguments."""
+    if isinstance(node, Power):
+        return [] if node.p_used is not None else [node.p]
+    return node.M.parameters() if isinstance(node, cp.huber) else []
+
+
+class Substitution:
+    """Rebuilds trees from their leaves upwards, with each node's `replacement`. A shared term stays shared.
+
+    Attributes:
+        origins: for each new node, by its `id()`, the one that it stands for.
+    """
+
+    def __init__(self) -> None:
+        self.origins: dict[int, Any] = {}
+        self._done: dict[int, tuple[Any, Any]] = {}  # keeps the node, so that its id stays its own
+
+    def replacement(self, node: Any) -> Any:
+        """For a node whose arguments have been replaced. None leaves it."""
+        raise NotImplementedError
+
+    def __call__(self, node: Any) -> Any:
+        if id(node) not in self._done:
+            new = with_args(node, list(map(self, node.args)))
+            if (replacement := self.replacement(new)) is not None:
+                new = replacement
+            self._done[id(node)] = node, new
+            self.origins.setdefault(id(new), node)
+        return self._done[id(node)][1]
+
+
 def is_product(node: Any) -> bool:
     """Whether `node` multiplies two expressions that both contain variables."""
     return isinstance(node, BILINEAR) and not any(arg.is_constant() for arg in node.args)
@@ -38,7 +79,14 @@ def is_product(node: Any) -> bool:
 
 def with_args(node: Any, args: list[Any]) -> Any:
     """The same atom or constraint on these arguments: `node` itself, if they are its own."""
-    return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.copy(args)
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    if isinstance(node, cp.norm1 | cp.norm_inf):  # whose copies lose `keepdims`
+        return type(node)(*args, axis=node.axis, keepdims=node.keepdims)
+    copy = node.copy(args)
+    if isinstance(copy, cp.Constraint):
+        copy.id = get_id()  # a deep copy takes constraints with one id for one constraint
+    return copy
 
 
 def implied_constraints(nodes: Iterable[Any]) -> list[cp.Constraint]:
@@ -64,6 +112,8 @@ def evaluate(node: Any, known: dict[int, Any] | None = None) -> Any:
             value = node.value if isinstance(node, cp.Constant) else leaf_value(node)
         elif 0 in node.shape:
             value = np.zeros(node.shape)
+        elif isinstance(node, Power) and node.p_used == 0:  # a constant, even if its base has no value
+            value = np.ones(node.shape)
         elif isinstance(node, cp.perspective):
             value = perspective_of(node, _function_of)([evaluate(arg, known) for arg in node.args])
         else:

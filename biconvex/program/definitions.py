@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, flat
+from biconvex.base.arrays import Array, flat, magnitudes
 from biconvex.program.formula import PointFormula
+from biconvex.program.functions import NEAR_EDGE, Function
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,14 @@ class Linear:
 
     def apply(self, z: Array) -> None:
         z[self.columns] = self.matrix @ z
+
+    def reach(self, z: Array, sizes: Array) -> Array:
+        """About how large its entries get near z, if the entries that they follow from have these sizes."""
+        return self._magnitudes @ sizes
+
+    @cached_property
+    def _magnitudes(self) -> sp.csr_array:
+        return magnitudes(self.matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +48,57 @@ class Bilinear:
         z[self.columns] = np.bincount(self.out, f[self.left] * f[self.right], len(self.columns))
         return f
 
+    def reach(self, z: Array, sizes: Array) -> Array:
+        f = self._magnitudes @ sizes
+        return np.bincount(self.out, f[self.left] * f[self.right], len(self.columns))
+
+    @cached_property
+    def _magnitudes(self) -> sp.csr_array:
+        return magnitudes(self.factors)
+
+
+@dataclass(frozen=True, eq=False)
+class Applied(Bilinear):
+    """z[columns] = function(u, D₁ z, …) for u = factors @ z and the matrices D in `data`.
+
+    Its terms are those of the squares u · u. A function has a square's pattern, and to second order differs
+    only in the numbers: φ′ / 2 stands for each factor in the tangent, and φ″ / 2 weights the Hessian.
+    """
+
+    function: Function
+    data: tuple[sp.csr_array, ...]
+
+    def apply(self, z: Array) -> Array:
+        """Returns u."""
+        u = self.factors @ z
+        z[self.columns] = self.function(u, *self._data_at(z))
+        return u
+
+    def derivatives(self, u: Array, z: Array) -> tuple[Array, Array]:
+        return self.function.derivatives(u, *self._data_at(z))
+
+    def reach(self, z: Array, sizes: Array) -> Array:
+        slope, curvature = self.derivatives(self.factors @ z, z)
+        change = self._magnitudes @ sizes
+        return (
+            np.abs(z[self.columns]) + (np.abs(slope) + np.abs(curvature) * np.minimum(change, 1.0)) * change
+        )
+
+    def is_near_edge(self, u: Array, z: Array) -> Array:
+        """For each entry, whether it is near an edge of the domain at which φ is finite."""
+        return ~np.isnan(self.function.edge_near(u, *self._data_at(z), distance=NEAR_EDGE))
+
+    def edge_gaps(self, u: Array, z: Array) -> Array:
+        """For an argument next to an edge of the domain, how far φ is from its value there. Otherwise NaN."""
+        data = self._data_at(z)
+        edge = self.function.edge_near(u, *data)
+        if np.isnan(edge).all():
+            return edge
+        return np.abs(z[self.columns] - self.function(np.where(np.isnan(edge), u, edge), *data)) + 0 * edge
+
+    def _data_at(self, z: Array) -> list[Array]:
+        return [matrix @ z for matrix in self.data]
+
 
 @dataclass(frozen=True, eq=False)
 class Evaluated:
@@ -53,6 +114,9 @@ class Evaluated:
 
     def apply(self, z: Array) -> None:
         z[self.columns] = np.nan_to_num(flat(self.formula(z)[0]).real, posinf=0.0, neginf=0.0)
+
+    def reach(self, z: Array, sizes: Array) -> Array:
+        return sizes[self.columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +141,15 @@ class Pointwise:
     def apply(self, z: Array) -> None:
         values = self.function(*(matrix @ z for matrix in self.arguments), *self.constants)
         z[self.columns] = np.where(np.isfinite(values), values, 0.0)
+
+    def reach(self, z: Array, sizes: Array) -> Array:
+        if self.function is not np.divide:
+            return sizes[self.columns]
+        return (self._first_magnitudes @ sizes) / np.abs(self.arguments[1] @ z)
+
+    @cached_property
+    def _first_magnitudes(self) -> sp.csr_array:
+        return magnitudes(self.arguments[0])
 
     @property
     def matrix(self) -> sp.csr_array:
@@ -105,24 +178,28 @@ def is_smooth(definition: Definition) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Singularities:
-    """Where hidden quotients and roots are not defined, or not smooth.
+    """Where functions, quotients and roots are not defined, or not smooth.
 
     Attributes:
-        denominators, radicands: the terms are defined where `denominators @ z > 0` and `radicands @ z ≥ 0`.
+        denominators, margins: the terms are defined where `denominators @ z > 0` and `margins @ z ≥ 0`.
         roots, sides, side_products: the columns of the symbols that `Ties` lists under these names.
         assumptions, domains, norms: the owners of the cones with each `Purpose`.
+        origins: an angle is not smooth where both of these times z are zero.
+        rounding: by how much a margin may be negative.
     """
 
     denominators: sp.csr_array
-    radicands: sp.csr_array
+    margins: sp.csr_array
     roots: Array
     sides: Array
     side_products: Array
     assumptions: Array
     domains: Array
     norms: Array
+    origins: tuple[sp.csr_array, ...]
+    rounding: float = 0.0
 
     def exclude(self, z: Array) -> bool:
-        """Whether a quotient or a root is not defined at z, or a denominator has changed its sign."""
+        """Whether a quotient or a function is not defined at z, or a denominator has changed its sign."""
         crossed = bool(self.denominators.shape[0]) and (self.denominators @ z <= 0).any()
-        return crossed or (bool(self.radicands.shape[0]) and (self.radicands @ z < 0).any())
+        return crossed or (bool(self.margins.shape[0]) and (self.margins @ z < -self.rounding).any())

@@ -22,6 +22,10 @@ class LeastViolation(Program):
     original: Program
     sizes: Array
 
+    @property
+    def own_width(self) -> int:
+        return self.original.own_width
+
     def point(self, z: Array) -> Point:
         """With each e as small as it can be."""
         inner = self.original.point(z[: self.original.width])

@@ -7,17 +7,29 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from biconvex.base.arrays import Array, flat, joined, largest, magnitudes
+from biconvex.base.arrays import Array, flat, joined, largest, magnitudes, marked
 from biconvex.base.cones import Cones
-from biconvex.program.definitions import Bilinear, Definition, Evaluated, Linear, Singularities, is_smooth
+from biconvex.program.definitions import (
+    Applied,
+    Bilinear,
+    Definition,
+    Evaluated,
+    Linear,
+    Pointwise,
+    Singularities,
+    is_smooth,
+)
 from biconvex.program.factorisation import Factorisation
 from biconvex.program.formula import PointFormula
+from biconvex.program.functions import NEAR_EDGE, REALS
 from biconvex.program.variables import Domain, Variable
 
 # How far an argument may leave its atom's domain, such as x ≥ 0 for `cp.inv_pos(x)`, by rounding.
 DOMAIN_SLACK = 1e-7
 # Data that are all below this are taken to be in small units, and not to be small by chance.
 SMALL_DATA = 1e-3
+# A barrier's regularisation can carry an argument that an equation holds on an edge this far beyond it.
+BEYOND_EDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +37,7 @@ class Point:
     """A vector z whose dependent entries are up to date, and what the problem is there.
 
     Attributes:
-        factors: the entries of the products' factors.
+        factors: the entries of the products' factors, and the functions' arguments.
         gradient, model_cost, rows: Pz + q, ½ zᵀPz + qᵀz and Az, with the auxiliary variables as they are.
         cost, true_rows: the same with each convex term at its own value. Where one has none, the cost is inf.
     """
@@ -38,6 +50,59 @@ class Point:
     rows: Array
     cost: float
     true_rows: Array
+
+    @property
+    def tangents(self) -> Array:
+        """`factors`, with φ′ / 2 in place of each function's argument."""
+        return self._derivatives[0] if self.program.functions else self.factors
+
+    @property
+    def curvatures(self) -> Array:
+        """For each entry of a function φ″ / 2, and of a product 1."""
+        return self._derivatives[1]
+
+    def is_near_edge(self) -> bool:
+        """Whether some functions' arguments are near an edge of their domain, and none is near a pole."""
+        if not self.program.has_edges:
+            return False
+        near = int(np.sum(self.program.singularities.margins @ self._own <= NEAR_EDGE))
+        with np.errstate(all="ignore"):
+            edges = [
+                x.is_near_edge(self.factors[places], self._own) for x, places, _ in self.program.functions
+            ]
+        return near > 0 and near == int(joined(edges).sum())
+
+    @property
+    def _own(self) -> Array:
+        return self.z[: self.program.own_width]
+
+    @cached_property
+    def edge_gaps(self) -> Array:
+        """`Applied.edge_gaps` over all the products."""
+        z = self._own
+        gaps = np.full(len(self.program.products.columns), np.nan)
+        with np.errstate(all="ignore"):
+            for definition, arguments, outputs in self.program.functions:
+                if definition.function.domain != REALS:
+                    gaps[outputs] = definition.edge_gaps(self.factors[arguments], z)
+        return gaps
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        """An argument that equations fix at the edge of its domain, as in an empty tank, is a constant."""
+        z = self._own
+        tangents = self.factors.copy()
+        curvatures = np.ones(len(self.program.products.columns))
+        with np.errstate(all="ignore"):
+            for definition, arguments, outputs in self.program.functions:
+                slope, curvature = definition.derivatives(self.factors[arguments], z)
+                fixed = self.program.fixed_factors[arguments] if self.program.has_edges else None
+                if fixed is not None and fixed.any():
+                    is_constant = fixed & definition.is_near_edge(self.factors[arguments], z)
+                    slope, curvature = np.where(is_constant, 0.0, [slope, curvature])
+                tangents[arguments] = slope / 2
+                curvatures[outputs] = curvature / 2
+        return tangents, curvatures
 
     @cached_property
     def excess(self) -> Array:
@@ -82,7 +147,7 @@ class Program:
         owner: for each cone the number of its condition, or -1 if CVXPY added it.
         stated, required: the first `stated` conditions are the user's constraints. Those up to `required`
             are the domains of the variables, and the rest tie hidden entries of z to what they stand for.
-        products: all products together, in the order of `Point.factors`.
+        products: all products and functions together, in the order of `Point.factors`.
         substituted: the definitions that subproblems substitute, so that solvers never see them.
         auxiliary: the columns that CVXPY added and that are not substituted.
         data: the columns that hold the values of parameters.
@@ -112,10 +177,47 @@ class Program:
     def width(self) -> int:
         return len(self.q)
 
+    @property
+    def own_width(self) -> int:
+        """How many of the first entries of z the definitions are over."""
+        return self.width
+
     @cached_property
     def decisions(self) -> Array:
         """The columns of the user's variables."""
         return joined([each.columns for each in self.variables])
+
+    @cached_property
+    def functions(self) -> tuple[tuple[Applied, slice, slice], ...]:
+        """Each function's definition, with its places among the factors and among the products."""
+        result = []
+        arguments = outputs = slice(0, 0)
+        for each in self.definitions:
+            if isinstance(each, Bilinear):
+                arguments = slice(arguments.stop, arguments.stop + each.factors.shape[0])
+                outputs = slice(outputs.stop, outputs.stop + len(each.columns))
+            if isinstance(each, Applied):
+                result.append((each, arguments, outputs))
+        return tuple(result)
+
+    @cached_property
+    def function_places(self) -> tuple[Array, Array]:
+        """The places of all the functions' entries among the factors, and among the products."""
+        arguments = joined([np.r_[arguments] for _, arguments, _ in self.functions])
+        return arguments, joined([np.r_[outputs] for _, _, outputs in self.functions])
+
+    @cached_property
+    def fixed(self) -> Array:
+        """Whether each column holds data, or is a variable that an equation of its own sets to data."""
+        fixed = marked(np.append(0, self.data), self.width)
+        rows = self.A[: self.cones.equalities][self.relaxable[: self.cones.equalities]]
+        is_plain = (rows != 0) @ (~fixed).astype(int) == 1
+        fixed[np.intersect1d(rows[is_plain].indices, self.decisions)] = True
+        return fixed
+
+    @cached_property
+    def fixed_factors(self) -> Array:
+        return self._factor_magnitudes @ ~self.fixed == 0
 
     @cached_property
     def extents(self) -> tuple[Array, Array, Array]:
@@ -141,10 +243,20 @@ class Program:
         """Whether each cone keeps a denominator at the sign of the start. No proof may rest on those."""
         return np.isin(self.owner, self.singularities.assumptions)
 
+    @property
+    def has_edges(self) -> bool:
+        """Whether it has a function that is not defined everywhere."""
+        return bool(self.singularities.margins.shape[0])
+
+    @cached_property
+    def has_steep_terms(self) -> bool:
+        """Whether it has functions or quotients, whose values may be far smaller than any of its data."""
+        return bool(self.functions) or bool(self.singularities.denominators.shape[0])
+
     @cached_property
     def has_epigraphs(self) -> bool:
         """Whether solvers see a factor, or a cost that needs a curved cone, as a variable that bounds it."""
-        in_factor = any(isinstance(each, Evaluated) and each.is_epigraph for each in self.definitions)
+        in_factor = any(isinstance(x, Evaluated | Pointwise) and x.is_epigraph for x in self.definitions)
         in_cost = self.convex_terms is not None and self.convex_terms.cost is not None
         return in_factor or (in_cost and bool(self.cones.curved))
 
@@ -152,7 +264,8 @@ class Program:
     def lifted(self) -> "Program":
         """The smooth problem in which the variables that bound convex terms are as free as the user's own."""
         smooth = tuple(filter(is_smooth, self.definitions))
-        return replace(self, definitions=smooth, domain=Domain(()), convex_terms=None)
+        singular = replace(self.singularities, rounding=BEYOND_EDGE)
+        return replace(self, definitions=smooth, domain=Domain(()), convex_terms=None, singularities=singular)
 
     def without_cost(self) -> "Program":
         """The problem of finding any feasible point."""
@@ -193,19 +306,24 @@ class Program:
             result[self.judged] = self._judged_cones.excess(rows[self.cones.spread(self.judged)])
         return result
 
-    def term_sizes(self, sizes: Array) -> Array:
-        """For each row the sum of its terms' magnitudes, if the entries of z have these."""
+    def term_sizes(self, point: Point, sizes: Array) -> Array:
+        """For each row the sum of its terms' magnitudes near a point, if the entries of z have these."""
         sizes = sizes.copy()
         products = self.products
         factors = self._factor_magnitudes @ sizes
         terms = factors[products.left] * factors[products.right]
         sizes[products.columns] = np.bincount(products.out, terms, len(products.columns))
+        if self.functions:
+            arguments, outputs = self.function_places
+            columns = products.columns[outputs]
+            sizes[columns] = np.abs(point.z[columns]) + 2 * np.abs(point.tangents * factors)[arguments]
         return self._magnitudes @ sizes
 
     @cached_property
     def small_size(self) -> float:
         """The variables' size by the constants, if that is small; zero if it is not, or is unknown."""
-        if len(self.data):
+        has_own_scale = any(each.function.has_unit_scale for each, _, _ in self.functions)
+        if len(self.data) or has_own_scale:
             return 0.0
         linear = abs(self.A[:, 1:]).sum(axis=1)
         constants = np.abs(self.A[:, [0]].toarray().ravel())
@@ -249,7 +367,8 @@ class Program:
         try:
             if not terms.are_defined(z):
                 return math.inf, rows
-            true_rows[self._convex_rows] = joined([flat(value).real for value in terms.rows(z)], float)
+            values = joined([flat(value).real for value in terms.rows(z)], float)
+            true_rows[self._convex_rows] = np.where(values == math.inf, 1.0, values)  # an infinite bound
             return (cost if terms.cost is None else flat(terms.cost(z)[0]).real.item()), true_rows
         except (ValueError, np.linalg.LinAlgError):  # how some atoms say that they are not defined
             return math.inf, rows

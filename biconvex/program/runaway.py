@@ -24,9 +24,9 @@ def hides_violation(program: Program, point: Point, tolerance: float) -> bool:
     sizes = np.abs(point.z)
     relative = math.sqrt(tolerance)
     mending, bilinear = _mending(program, point, tolerance)
-    terms = program.term_sizes(sizes)
+    terms = program.term_sizes(point, sizes)
     # Meeting y ≥ 0 exactly, where it is missed by 1e-7, changes 1e9 y and 1 / (y + 2e-7) by a great deal.
-    upset = (program.term_sizes(sizes + mending) - terms) * bilinear
+    upset = (program.term_sizes(point, sizes + mending) - terms) * bilinear
     if (upset > np.maximum(tolerance, relative * terms)).any():
         return True
     if (abs(denominators) @ mending > relative * (denominators @ point.z)).any():

@@ -1,6 +1,6 @@
 """The convex problem in a step d from a point, with sparsity patterns that never change.
 
-Each product is replaced by its tangent. That is exact in a block, where only one factor moves.
+Each product and function is replaced by its tangent. That is exact in a block where only one factor moves.
 """
 
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ class Subproblem:
         elastic: the program's cones that are elastic here.
         slopes: how each entry of `Point.factors` changes with the step.
         diagonal: where P stores its diagonal.
-        is_bilinear: whether it has a product in which both factors move.
+        is_bilinear: whether it has a product in which both factors move, or a function whose argument does.
     """
 
     def __init__(self, program: Program, scope: Scope, elastic: Array | None = None) -> None:
@@ -127,10 +127,14 @@ class Subproblem:
     @property
     def cost_rows(self) -> sp.csr_array:
         """Rows that vanish where Pd does: the residuals of the squares, whose small terms P rounds away."""
-        return self.program.P @ self._chain.T
+        return self.slopes_of(self.program.P)
 
     def jacobian(self, point: Point) -> sp.csr_array:
-        return self._jacobian.at(point.factors)
+        return self._jacobian.at(point.tangents)
+
+    def slopes_of(self, rows: sp.csr_array) -> sp.csr_array:
+        """How rows over z that have no products change with the step."""
+        return rows @ self._chain.T
 
     def transposed(self, entries: Array) -> sp.csc_array:
         """The transpose of the matrix that has J's pattern and these entries."""
@@ -139,20 +143,37 @@ class Subproblem:
     def row_sizes(self, point: Point, scale: Array) -> Array:
         """For each cone, how much a step of size `scale` changes it, also where its products are flat."""
         scale = scale * (np.arange(self.size) < len(self.columns))
-        reached = np.abs(point.factors) + self._slope_sizes @ scale[: len(self.columns)]
-        slopes = np.maximum(*(np.abs(self._jacobian.entries(f)) for f in (point.factors, reached / 2)))
+        changes = self._slope_sizes @ scale[: len(self.columns)]
+        if self.program.functions:  # a curvature holds only nearby, so it lends no more than a unit slope
+            arguments, outputs = self.program.function_places
+            changes[arguments] = np.minimum(changes[arguments] * np.abs(point.curvatures[outputs]), 1.0)
+        reached = np.abs(point.tangents) + changes
+        slopes = np.maximum(*(np.abs(self._jacobian.entries(f)) for f in (point.tangents, reached / 2)))
         sizes = self.cones.most(with_data(self.pattern, slopes) @ scale)
         return np.where(sizes > 0, sizes, 1.0)
 
     def gradient(self, point: Point) -> Array:
         result = self._chain @ point.gradient
         if self._cost_tangents.data.size:
-            result += self._cost_tangents @ point.factors
+            result += self._cost_tangents @ point.tangents
         return result
 
-    def adjoints(self, multipliers: Array) -> Array:
+    def prices(self, multipliers: Array) -> Array:
         """The slope of the Lagrangian in each product, for multipliers over the program's rows."""
         return self._product_costs - self._uses @ multipliers
+
+    def adjoints(self, point: Point, multipliers: Array) -> Array:
+        """The weight of each product in the Lagrangian's Hessian."""
+        adjoints = self.prices(multipliers)
+        return adjoints * point.curvatures if self.program.functions else adjoints
+
+    def convex_adjoints(self, point: Point, multipliers: Array | None) -> Array | None:
+        """Those of the functions that curve upwards, which leave the Hessian semidefinite."""
+        if not (self.program.functions and self.has_hessian):
+            return None
+        outputs = self.program.function_places[1]
+        adjoints = self.adjoints(point, np.zeros(len(self.rows)) if multipliers is None else multipliers)
+        return adjoints.clip(min=0.0) * marked(outputs, len(adjoints))
 
     def hessian(self, adjoints: Array) -> sp.csr_array:
         """The Hessian of the Lagrangian, which may be indefinite."""

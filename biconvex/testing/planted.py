@@ -39,9 +39,14 @@ def bilinear_equalities(max_size: int = 4) -> st.SearchStrategy[Planted]:
     return st.builds(_equalities, sizes, sizes, sizes, seeds)
 
 
-def bilinear_dynamics(max_states: int = 3, max_steps: int = 8) -> st.SearchStrategy[Planted]:
-    """Track a reachable path of x[t+1] = A x[t] + u[t] (B x[t] + b), with |u| ≤ 1."""
-    return st.builds(_dynamics, st.integers(1, max_states), st.integers(1, max_steps), seeds)
+def bilinear_dynamics(
+    max_states: int = 3, max_steps: int = 8, smooth: bool = False
+) -> st.SearchStrategy[Planted]:
+    """Track a reachable path of x[t+1] = A x[t] + u[t] (B x[t] + b), with |u| ≤ 1.
+
+    With `smooth`, the first term is A sin(x[t]).
+    """
+    return st.builds(_dynamics, st.integers(1, max_states), st.integers(1, max_steps), seeds, st.just(smooth))
 
 
 def parameter(name: str, value: np.ndarray) -> cp.Parameter:
@@ -81,7 +86,7 @@ def _equalities(m: int, n: int, count: int, seed: int) -> Planted:
     return Planted(recipe, problem, {x: best_x, y: best_y}, optimum)
 
 
-def _dynamics(states: int, steps: int, seed: int) -> Planted:
+def _dynamics(states: int, steps: int, seed: int, smooth: bool) -> Planted:
     rng = np.random.default_rng(seed)
     x = cp.Variable((states, steps + 1), name="x")
     u = cp.Variable((1, steps), name="u", bounds=[-1, 1])
@@ -91,13 +96,16 @@ def _dynamics(states: int, steps: int, seed: int) -> Planted:
     controls = np.clip(rng.uniform(-1.2, 1.2, (1, steps)), -1, 1)
     path = rng.uniform(-1, 1, x.shape)
     for t, control in enumerate(controls[0]):
-        path[:, t + 1] = drift @ path[:, t] + control * (gain @ path[:, t] + push[:, 0])
+        path[:, t + 1] = drift @ (np.sin(path[:, t]) if smooth else path[:, t]) + control * (
+            gain @ path[:, t] + push[:, 0]
+        )
     forced = cp.multiply(np.ones((states, 1)) @ u, parameter("B", gain) @ x[:, :-1] + np.tile(push, steps))
-    constraints = [x[:, 0] == path[:, 0], x[:, 1:] == parameter("A", drift) @ x[:, :-1] + forced]
+    free = parameter("A", drift) @ (cp.nlp.sin(x[:, :-1]) if smooth else x[:, :-1])
+    constraints = [x[:, 0] == path[:, 0], x[:, 1:] == free + forced]
     cost = cp.sum_squares(x - parameter("path", path)) + 0.1 * cp.sum_squares(u - controls)
     problem = bc.Problem(cp.Minimize(cost), constraints, [[x], [u]])
     return Planted(
-        f"bilinear dynamics: {states} states, {steps} steps, seed {seed}",
+        f"bilinear dynamics: {states} states, {steps} steps, {smooth=}, seed {seed}",
         problem,
         {x: path, u: controls},
         0.0,

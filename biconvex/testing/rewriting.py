@@ -16,17 +16,26 @@ from biconvex.testing.points import quote
 CONVEX = 1
 CONCAVE = -1
 AFFINE = 0
+ENTROPIES = (cp.entr, cp.rel_entr, cp.kl_div)
+# CVXPY has no gradient for these, so they get a central difference with this step.
+WITHOUT_GRADIENT = (cp.nlp.sinh, cp.nlp.tanh, cp.nlp.asinh, cp.nlp.atanh)
+DIFFERENCE = 1e-5
 PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
 # How far a value may be on the wrong side of zero, as the feasibility tolerance allows.
 ROUNDING = 1e-6
+# A slope that is infinite at zero, as that of a root, is taken here.
+EDGE = 1e-12
 
 
 class Rewriter:
     """Copies expressions, with some variables replaced by affine `twins`, and the other leaves by constants.
 
     The `held` expressions become constants too. An atom stays as it is, kinks included, wherever its
-    curvature suits its place. Anything else (a product, a ratio, a power or a norm on the wrong side) is
+    curvature suits its place. Anything else (a product, a ratio, a function or a norm on the wrong side) is
     linearised about the variables' values.
+
+    Attributes:
+        domains: what keeps the linearised functions' arguments where they are defined.
     """
 
     def __init__(
@@ -36,6 +45,7 @@ class Rewriter:
         self._given |= {id(expression): _frozen(expression) for expression in held}
         # Each entry keeps its expression, as an id names an object only while that is alive.
         self._done: dict[tuple[int, int], tuple[cp.Expression, cp.Expression]] = {}
+        self.domains: list[cp.Constraint] = []
         self._varying: dict[int, tuple[cp.Expression, bool]] = {}
 
     def __call__(self, expression: cp.Expression, curvature: int = CONVEX) -> cp.Expression:
@@ -70,7 +80,7 @@ class Rewriter:
         if isinstance(atom, DivExpression):
             return self._ratio(atom, varying, curvature)
         if isinstance(atom, AffAtom) or (curvature and not _is_polynomial(atom)):
-            kept = atom.copy([self(arg, curvature * _slope(atom, i)) for i, arg in enumerate(atom.args)])
+            kept = _copied(atom, [self(arg, curvature * _slope(atom, i)) for i, arg in enumerate(atom.args)])
             if _has(kept, curvature):
                 return kept
         return self._tangent(atom, varying, curvature)
@@ -101,6 +111,8 @@ class Rewriter:
     def _tangent(self, atom: cp.Expression, varying: list[int], curvature: int) -> cp.Expression:
         """At a kink this takes one subgradient."""
         result = cp.vec(_frozen(atom), order="F")
+        if isinstance(atom, ENTROPIES) or (isinstance(atom, Power) and atom.p.value % 1):
+            self.domains += [self(atom.args[index], CONCAVE) >= 0 for index in varying]
         for index, slope in zip(varying, _jacobians(atom, varying), strict=True):
             term = cp.Constant(slope) @ cp.vec(atom.args[index], order="F")
             result = result + self(term, curvature) - _frozen(term)
@@ -143,25 +155,43 @@ def _signed(model: cp.Expression, original: cp.Expression, curvature: int) -> cp
 
 
 def _is_polynomial(atom: cp.Expression) -> bool:
-    """CVXPY keeps the base of an odd power above zero, but a rewritten model may use it on either side."""
-    return isinstance(atom, Power) and atom.p.value % 2 == 1 and np.min(atom.args[0].value) < -ROUNDING
+    """CVXPY keeps the base of x³ or x⁻¹ above zero, but a rewritten model may use it on either side."""
+    if not isinstance(atom, Power) or atom.p.value % 1:
+        return False
+    is_bounded = bool(atom.copy([cp.Variable(atom.shape)]).domain)
+    return bool(atom.p.parameters()) or (is_bounded and np.min(atom.args[0].value) < -ROUNDING)
 
 
 def _jacobians(atom: cp.Expression, varying: list[int]) -> list[sp.csr_array]:
     """(entries of the atom, entries of the argument), for each of these arguments."""
     arguments = [_frozen(argument) for argument in atom.args]
-    if isinstance(atom, Power) and atom.p.value % 1 == 0:
-        slope = atom.p.value * np.ravel(arguments[0].value, order="F").astype(float) ** (atom.p.value - 1)
-        return [sp.diags_array(slope).tocsr()]
+    if isinstance(atom, Power):
+        p = float(atom.p.value)
+        base = np.ravel(arguments[0].value, order="F").astype(float)
+        base = np.maximum(base, EDGE) if p % 1 else base
+        return [sp.diags_array(p * base ** (p - 1 if p else 0)).tocsr()]
+    if isinstance(atom, WITHOUT_GRADIENT):
+        u = np.ravel(arguments[0].value, order="F")
+        step = DIFFERENCE * (np.minimum(1 - abs(u), 1) if isinstance(atom, cp.nlp.atanh) else 1.0)
+        return [sp.diags_array((atom.numeric([u + step]) - atom.numeric([u - step])) / (2 * step)).tocsr()]
     for index in varying:
-        arguments[index] = cp.Variable(arguments[index].shape, value=arguments[index].value)
-    gradient = atom.copy(arguments).grad
+        value = arguments[index].value
+        value = np.maximum(value, EDGE) if isinstance(atom, ENTROPIES) else value
+        arguments[index] = cp.Variable(arguments[index].shape, value=value)
+    gradient = _copied(atom, arguments).grad
     slopes = [gradient.get(arguments[index]) for index in varying]
     if any(slope is None for slope in slopes):
         raise cp.SolverError(f"Stationarity could not be judged: {quote(atom)} has no gradient here.")
     return [
         sp.csr_array(each if sp.issparse(each) else np.reshape(each, (-1, atom.size))).T for each in slopes
     ]
+
+
+def _copied(atom: cp.Expression, arguments: list[cp.Expression]) -> cp.Expression:
+    """CVXPY's own copy of these norms loses `keepdims`."""
+    if isinstance(atom, cp.norm1 | cp.norm_inf):
+        return type(atom)(*arguments, axis=atom.axis, keepdims=atom.keepdims)
+    return atom.copy(arguments)
 
 
 def twin_of(variable: cp.Variable) -> cp.Variable:

@@ -16,7 +16,7 @@ def available_decrease(problem: bc.Problem) -> float:
     """How far the cost can fall to first order from the variables' values, over max(1, |cost|).
 
     This is the checks' own test of a `converged` status, and the solver does not use it. Atoms and cones
-    are kept where they are convex. Products, ratios, and powers and norms on the wrong side are
+    are kept where they are convex. Products, ratios, and functions and norms on the wrong side are
     linearised. All variables then move together, each entry by at most a tenth of max(1, |entry|), and
     a constraint that is violated may stay so. That convex problem has the directional derivatives of the
     original, so the result is zero at a stationary (KKT) point, and above zero elsewhere. It says nothing
@@ -32,7 +32,7 @@ def available_decrease(problem: bc.Problem) -> float:
     cost = to_minimise(problem.objective)
     here = number(cost)
     model = (rewrite(cost) - here) / max(1.0, abs(here))
-    status = solve_plainly(model, constraints)
+    status = solve_plainly(model, [*constraints, *rewrite.domains])
     if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise cp.SolverError(f"Stationarity could not be judged: Clarabel ended with {status!r}.")
     return max(0.0, -number(model))

@@ -24,16 +24,31 @@ CONVEX: list[Callable[[cp.Expression], cp.Expression]] = [
     cp.max,
     cp.log_sum_exp,
 ]
+# Each is defined everywhere, and grows no faster than a line.
+SMOOTH: list[Callable[[cp.Expression], cp.Expression]] = [
+    cp.nlp.sin,
+    cp.nlp.cos,
+    cp.nlp.tanh,
+    cp.nlp.asinh,
+    cp.nlp.normcdf,
+    cp.logistic,
+    lambda e: cp.exp(cp.nlp.sin(e)),
+    lambda e: cp.log(2 + cp.nlp.cos(e)),
+    lambda e: (2 + cp.nlp.tanh(e)) ** 1.3,
+    lambda e: bc.atan2(e, 2.0),
+    lambda e: bc.interp(e, [-1, 0, 0.5, 2], [0.3, -0.2, 0.4, 0]),
+]
 
 
 @st.composite
-def expression_trees(draw: st.DrawFn, max_depth: int = 3) -> bc.Problem:
+def expression_trees(draw: st.DrawFn, max_depth: int = 3, smooth: bool = False) -> bc.Problem:
     """A problem in two or three blocks, with parameters, whose variables' values are a feasible start.
 
     Products and affine operations are nested at random, under smooth and nonsmooth convex costs, and
     in equalities, inequalities, and second-order, semidefinite and exponential cones. It is bounded.
+    With `smooth`, sines, exponentials, logarithms, real powers and tables are among the operations.
     """
-    grower = _Grower(draw, max_depth)
+    grower = _Grower(draw, max_depth, smooth)
     variables = [grower.variable(name) for name in "xyz"[: draw(st.integers(2, 3))]]
     cost = sum(grower.cost(variables) for _ in range(draw(st.integers(1, 2))))
     cost += 0.1 * sum(cp.sum_squares(variable - 1) for variable in variables)
@@ -47,8 +62,9 @@ def expression_trees(draw: st.DrawFn, max_depth: int = 3) -> bc.Problem:
 class _Grower:
     """Hypothesis chooses the structure, which is what shrinks, and a seeded generator the numbers."""
 
-    def __init__(self, draw: st.DrawFn, depth: int) -> None:
+    def __init__(self, draw: st.DrawFn, depth: int, smooth: bool) -> None:
         self.draw = draw
+        self.smooth = smooth
         self.depth = depth
         self.rng = np.random.default_rng(draw(seeds))
         self.parameters = 0
@@ -100,9 +116,11 @@ class _Grower:
         return change <= room
 
     def tree(self, variables: list[cp.Variable], shape: Shape, depth: int) -> cp.Expression:
-        """An expression of this shape that is affine in each of the variables."""
+        """An expression of this shape that, but for its functions, is affine in each of the variables."""
         if depth == 0:
             return self.leaf(self.choose(variables), shape)
+        if self.smooth and self.draw(st.booleans()):
+            return self.choose(SMOOTH)(self.tree(variables, shape, depth - 1))
         if len(variables) > 1 and not self.draw(st.booleans()):
             return self.product(variables, shape, depth - 1)
         rows, columns = shape

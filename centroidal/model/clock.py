@@ -44,25 +44,17 @@ class Clock:
 class PhaseClock(Clock):
     """Phase p has `counts[p]` steps, each of which lasts `stretch[p]` × `dt`.
 
-    A running cost is stretch × error², and a rate's is change² / stretch. With variables for the powers ½, -½
-    and -1 of the stretch, tied by products, each is the square of a bilinear term.
+    A running cost is stretch × error², and a rate's is change² / stretch. Each is the square of a term that
+    has a power of the stretch as a factor.
 
     Attributes:
         stretch: (P,), the variable.
-        constraints: those that tie the powers to it.
     """
 
     def __init__(self, counts: np.ndarray, dt: float, least: np.ndarray, most: np.ndarray) -> None:
         self._phase, ones = np.repeat(np.arange(len(counts)), counts), np.ones(len(counts))
         self.stretch = cp.Variable(len(counts), name="stretch", bounds=[least, most], value=ones)
-        self._root, self._inverse_root, self._inverse = (
-            cp.Variable(len(counts), name=name, value=ones) for name in ("root", "inverse_root", "inverse")
-        )
-        self.constraints = [
-            cp.multiply(self._root, self._inverse_root) == 1,
-            cp.multiply(self.stretch, self._inverse_root) == self._root,
-            cp.multiply(self._inverse, self._root) == self._inverse_root,
-        ]
+        self._root, self._inverse_root, self._inverse = (self.stretch**p for p in (0.5, -0.5, -1))
         durations = cp.multiply(dt * counts, self.stretch)
         self.horizon = bc.Horizon(counts.tolist(), duration=durations, rule="implicit_euler")
         self.arcs = {}
@@ -74,13 +66,8 @@ class PhaseClock(Clock):
             height: (N+1, 3), of the reference above its chord in each flight, and zero elsewhere.
             momentum: (N+1, 3), the arcs' part of the reference's linear momentum, if that follows the path.
         """
-        steps, square = (
-            np.append(0, np.arange(len(self._phase))),
-            cp.Variable(self.stretch.shape, name="square"),
-        )
-        square.value = self.stretch.value**2
-        self.constraints.append(cp.multiply(square, self._inverse) == self.stretch)
-        self.arcs["com"] = cp.multiply(spread(self._of_steps(square - 1, steps), 3), height)
+        steps = np.append(0, np.arange(len(self._phase)))
+        self.arcs["com"] = cp.multiply(spread(self._of_steps(self.stretch**2 - 1, steps), 3), height)
         if momentum is not None:
             factor = self._of_steps(self.stretch - self._inverse, steps)
             self.arcs["linear_momentum"] = cp.multiply(spread(factor, 3), momentum)

@@ -35,7 +35,7 @@ class TimingProblem:
         first_guess(self.model.grid).write(self.model)
         self.problem = bc.Problem(
             self.model.objective([*self.phases.swing_costs(self.stretch)]),
-            [*self.model.constraints, *clock.constraints, *self.phases.limits(self.stretch)],
+            [*self.model.constraints, *self.phases.limits(self.stretch)],
         )
 
     def rounded(self) -> Scenario:

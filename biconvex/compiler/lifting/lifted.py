@@ -38,8 +38,11 @@ class Lifted:
     factorisations: tuple[Fit, ...]
 
 
-def lift(model: Model, parameters: Iterable[cp.Parameter] = ()) -> Lifted:
-    """Lift a model that follows the rules. These `parameters` get symbols too."""
+def lift(model: Model, parameters: Iterable[cp.Parameter], has_infinities: bool) -> Lifted:
+    """Lift a model that follows the rules. These `parameters` get symbols too.
+
+    `has_infinities` tells whether any of the model's parameters has an infinite entry now.
+    """
     cost = _to_minimise(model.rewritten[0])
     factorisations: tuple[Fit, ...] = ()
     if not model.rewrites and not model.interleaved and all(block.is_whole for block in model.blocks):
@@ -53,7 +56,8 @@ def lift(model: Model, parameters: Iterable[cp.Parameter] = ()) -> Lifted:
     ]
     domains = [requirement(constraint) for each in coordinates for constraint in each.constraints()]
 
-    lifter = Lifter(coordinates, [held for block in model.blocks for held in block.hold])
+    held = model.standing_for([term for block in model.blocks for term in block.hold])
+    lifter = Lifter(coordinates, held, has_infinities)
     lifted_cost = lifter.lift(cost)
     if not lifted_cost.is_convex():
         raise _not_joint(cost)

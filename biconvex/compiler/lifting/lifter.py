@@ -5,6 +5,7 @@ ties a symbol to the others is kept beside the problem, as its role.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -17,9 +18,21 @@ from cvxpy.atoms.elementwise.power import Power
 from biconvex.base.arrays import Array, dense
 from biconvex.base.errors import NotBiconvexError
 from biconvex.compiler.coordinates import Coordinates
-from biconvex.compiler.lifting.symbols import Alias, Computed, Datum, Decision, Link, Product, Role, Symbol
+from biconvex.compiler.lifting.symbols import (
+    Alias,
+    Application,
+    Computed,
+    Datum,
+    Decision,
+    Link,
+    Nonlinear,
+    Product,
+    Role,
+    Symbol,
+)
 from biconvex.compiler.lifting.terms import terms
 from biconvex.modelling.rewrites.implicit import Implicit
+from biconvex.modelling.rewrites.smooth import Call
 from biconvex.modelling.trees import BILINEAR, quote
 
 
@@ -29,11 +42,16 @@ class Lifter:
     Attributes:
         symbols: all that were made, each after its inputs.
         width: the entries of z = (1, symbols) so far.
-        implicit: each quotient and root, with its symbol and its lifted arguments.
+        implicit: each quotient, root and the like, with its symbol and its lifted arguments.
+        margins: for each end of a function's domain, its symbol, the distance, and whether that is imposed.
         standing_for: the symbols of each variable and held expression, by its `id()`.
     """
 
-    def __init__(self, coordinates: Iterable[Coordinates], held: Iterable[cp.Expression]) -> None:
+    def __init__(
+        self, coordinates: Iterable[Coordinates], held: Iterable[cp.Expression], has_infinities: bool
+    ) -> None:
+        self._has_infinities = has_infinities
+        self.margins: list[tuple[Symbol, cp.Expression, bool]] = []
         self.symbols: list[Symbol] = []
         self.width = 1
         self.standing_for: dict[int, list[Symbol]] = {}
@@ -72,6 +90,8 @@ class Lifter:
         return symbol
 
     def _rewrite(self, node: cp.Expression) -> cp.Expression:
+        if isinstance(node, Symbol):
+            return node
         if node.size == 0:
             return cp.Constant(np.zeros(node.shape))
         if node.is_constant():
@@ -88,6 +108,8 @@ class Lifter:
             return self._product(node, *args)
         if isinstance(node, Implicit):
             return self._implicit(node, args)
+        if isinstance(node, Call):
+            return self._application(node, args)
         rebuilt = (
             _perspective(node, args, self.lift(node.f))
             if isinstance(node, cp.perspective)
@@ -102,11 +124,27 @@ class Lifter:
         pairs = zip(args, node.args, strict=True)
         args = [arg if arg.is_affine() else self._name(arg, original) for arg, original in pairs]
         function, constants = node.function
-        symbol = self.symbol(node.shape, Computed(function, tuple(args), constants), node)
+        symbol = self.symbol(
+            node.shape, Computed(function, tuple(args), constants, node.is_tied, node.is_free), node
+        )
         self.implicit.append((node, symbol, args))
         return symbol
 
+    def _application(self, node: Call, args: list[cp.Expression]) -> Symbol:
+        (argument,) = self._factor(args[0], node.args[0])
+        symbol = self.symbol(node.shape, Application(node.function, argument, tuple(args[1:])), node)
+        self.margins += [(symbol, *margin) for margin in node.margins(argument)]
+        return symbol
+
     def _datum(self, node: cp.Expression) -> cp.Expression:
+        """The entries that are infinite now become constants, which only an inequality's bound may have."""
+        if self._has_infinities and node.is_real() and node.value is not None:
+            value = dense(node.value)
+            if np.isinf(value).any():
+                infinities = np.where(np.isinf(value), value, 0.0)
+                return (
+                    self.symbol(node.shape, Datum(node, partial(_finite_part, infinities)), None) + infinities
+                )
         transforms = [np.real, np.imag] if node.is_complex() else [np.real]
         return _assemble([self.symbol(node.shape, Datum(node, each), node) for each in transforms])
 
@@ -126,7 +164,7 @@ class Lifter:
 
     def _plain(self, part: cp.Expression, original: cp.Expression) -> cp.Expression:
         """Link the products inside a factor, which other factors can share, unless they are the larger."""
-        inside = [symbol for symbol in part.variables() if isinstance(symbol.role, Product)]
+        inside = [symbol for symbol in part.variables() if isinstance(symbol.role, Nonlinear)]
         if not part.is_affine() or sum(symbol.size for symbol in inside) > part.size:
             return self._name(part, original)
         for symbol in inside:
@@ -167,6 +205,11 @@ class Lifter:
         return None
 
 
+def _finite_part(infinities: Array, value: Array) -> Array:
+    """NaN where an entry is no longer the infinity that it was."""
+    return np.where(infinities == 0, value, np.where(value == infinities, 0.0, np.nan))
+
+
 def _is_square(node: cp.Expression) -> bool:
     if isinstance(node, cp.quad_over_lin):
         return node.shape == () and node.args[1].is_constant() and not node.args[1].parameters()
@@ -181,7 +224,7 @@ def _matrix_root(matrix: Array) -> Array:
 
 def _is_plain(expression: cp.Expression) -> bool:
     return expression.is_affine() and not any(
-        isinstance(each.role, Product) for each in expression.variables()
+        isinstance(each.role, Nonlinear) for each in expression.variables()
     )
 
 
@@ -218,7 +261,7 @@ def _rebuild(node: cp.Expression, args: list[cp.Expression]) -> cp.Expression:
     if not isinstance(node, AffAtom):
         # CVXPY would put a quadratic cost straight on a bare symbol, and a product's must stay linear.
         args = [
-            1.0 * arg if isinstance(arg, Symbol) and isinstance(arg.role, Product) else arg for arg in args
+            1.0 * arg if isinstance(arg, Symbol) and isinstance(arg.role, Nonlinear) else arg for arg in args
         ]
     try:
         rebuilt = node.copy(args)
@@ -226,8 +269,7 @@ def _rebuild(node: cp.Expression, args: list[cp.Expression]) -> cp.Expression:
         rebuilt = node
     if rebuilt is node or (not isinstance(rebuilt, AffAtom) and rebuilt.parameters()):
         raise NotBiconvexError(
-            f"{type(node).__name__} needs a constant where {quote(node)} has a parameter. Use a number, "
-            "or move the parameter out, as in `M**2 * cp.huber(x / M)` for `cp.huber(x, M)`.",
+            f"{type(node).__name__} needs a constant where {quote(node)} has a parameter. Use a number.",
             node,
         )
     return rebuilt

@@ -9,6 +9,7 @@ import numpy as np
 
 from biconvex.base.arrays import Array
 from biconvex.compiler.coordinates import Coordinates
+from biconvex.program.functions import Function
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,15 @@ class Product:
     right: cp.Expression
     terms: tuple[Array, Array, Array]
     source: cp.Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Application:
+    """A smooth function of an affine `argument`, in which there are no products, and of scalar `data`."""
+
+    function: Function
+    argument: cp.Expression
+    data: tuple[cp.Expression, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +73,19 @@ class Computed:
 
     Attributes:
         tied: whether solvers see it as a variable, which its ties define. Otherwise they see a constant.
+        free: whether the ties only bound it.
     """
 
     function: Callable[..., Array]
     arguments: tuple[cp.Expression, ...]
     constants: tuple[Any, ...] = ()
     tied: bool = True
+    free: bool = False
 
 
-Role = Decision | Datum | Product | Alias | Link | Computed
+# The roles whose symbols a step replaces by their tangents.
+Nonlinear = Product | Application
+Role = Decision | Datum | Nonlinear | Alias | Link | Computed
 
 
 class Symbol(cp.Variable):
@@ -83,6 +97,7 @@ class Symbol(cp.Variable):
         self.role = role
         sources = [role.left, role.right] if isinstance(role, Product) else []
         sources += [role.expression] if isinstance(role, Alias | Link) else []
+        sources += [role.argument, *role.data] if isinstance(role, Application) else []
         sources += role.arguments if isinstance(role, Computed) else []
         self.inputs: list[Symbol] = [symbol for source in sources for symbol in source.variables()]
         self.depth: int = 1 + max((symbol.depth for symbol in self.inputs), default=-1)

@@ -2,21 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import cvxpy as cp
 import numpy as np
 
 from biconvex.compiler.lifting.lifter import Lifter
 from biconvex.compiler.lifting.symbols import Computed, Link, Symbol
-from biconvex.modelling.rewrites.implicit import Quotient, Root
-
-
-class Purpose(Enum):
-    DEFINITION = auto()  # with the others of its symbol, says what the symbol is
-    NORM = auto()  # the definition y² = Σ x² of a Euclidean norm
-    DOMAIN = auto()  # where the typed term is defined, such as x ≥ 0 for a square root
-    ASSUMPTION = auto()  # a denominator keeps the sign of the start: no part of the typed problem
+from biconvex.modelling.rewrites.implicit import Bearing, Purpose, Quotient, Root
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,28 +26,34 @@ class Ties:
     Attributes:
         ties: a link's first tie is the equation or inequality that defines it.
         denominators: affine expressions that must be positive, each a denominator times its sign.
-        radicands: affine expressions that must not be negative.
+        margins: affine expressions that must not be negative, each from an end of a function's domain.
         sides, side_products: the signs that are taken from the start, and each times its denominator.
         roots: the symbols of the roots.
+        origins: the two arguments of each angle, which must not both be zero.
     """
 
     def __init__(self, lifter: Lifter) -> None:
         self._lifter = lifter
         self.denominators: list[cp.Expression] = []
-        self.radicands: list[cp.Expression] = []
         self.sides: list[Symbol] = []
         self.side_products: list[Symbol] = []
         self.roots: list[Symbol] = []
+        self.origins: list[list[cp.Expression]] = []
         implicit: list[Tie] = []
         for node, symbol, args in lifter.implicit:
             lifter.keep(symbol, *args)
-            is_norm = isinstance(node, Root) and node.of_squares and node.degree == 2
-            equation = lifter.lift(node.residual(symbol, *args)) == 0
-            implicit.append(Tie(symbol, equation, Purpose.NORM if is_norm else Purpose.DEFINITION))
+            for constraint, purpose in node.ties(symbol, *args):
+                lifted = constraint.copy([lifter.lift(arg) for arg in constraint.args])
+                implicit.append(Tie(symbol, lifted, purpose))
             if isinstance(node, Quotient):
                 implicit += self._of_quotient(node, symbol, args[1])
             elif isinstance(node, Root):
-                implicit += self._of_root(node, symbol, args[0])
+                self.roots.append(symbol)
+            elif isinstance(node, Bearing):
+                self.origins.append(args)
+        self.margins = [margin for _, margin, _ in lifter.margins]
+        imposed = [(symbol, margin) for symbol, margin, is_imposed in lifter.margins if is_imposed]
+        implicit += [Tie(symbol, cp.NonNeg(margin), Purpose.DOMAIN) for symbol, margin in imposed]
         links = [symbol for symbol in lifter.symbols if isinstance(symbol.role, Link)]
         self.ties = [
             *map(_of_link, links),
@@ -76,16 +74,6 @@ class Ties:
             if node.imposed:
                 yield Tie(symbol, cp.NonNeg(signed), Purpose.DOMAIN)
         self.denominators.append(signed)
-
-    def _of_root(self, node: Root, symbol: Symbol, radicand: cp.Expression) -> Iterator[Tie]:
-        self.roots.append(symbol)
-        # Every method works a root out, so it needs no row for its sign. For a norm such a row does harm: the
-        # tangent of |x| is negative beyond x = 0, so no step could cross there.
-        if not node.of_squares:
-            yield Tie(symbol, cp.NonNeg(symbol))
-        if node.imposed:
-            self.radicands.append(radicand)
-            yield Tie(symbol, cp.NonNeg(radicand), Purpose.DOMAIN)
 
     def _sign_of(self, link: Symbol) -> Iterator[Tie]:
         """Below a nonnegative concave term lie negative numbers too, whose product is positive."""

@@ -36,7 +36,8 @@ def _may_pay(run: Run) -> bool:
     """
     space = run.space
     is_cold = not run.budget.used and run.start.multipliers is None
-    if not (is_cold and space.has_plain_blocks and len(space.plain) > 1):
+    alternates = space.has_plain_blocks and space.has_exact_blocks and len(space.plain) > 1
+    if not (is_cold and alternates):
         return False
     is_safe = run.start.number % 2 == 0 if run.start.drawn else run.feasible(run.point)
     return is_safe or not space.coupling.any()

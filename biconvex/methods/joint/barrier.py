@@ -31,33 +31,46 @@ INDEFINITE_ACCURACY = 1.0  # the same where the model curves down, and the point
 DAMPING = 0.03  # a slack that nothing else holds stops at its size over this
 SLACK_PUSH = 1e-2  # W&B: the least first slack
 BOUNDARY_FRACTION = 0.99, 1 - 1e-6  # W&B: 1 − μ, within these limits
+EDGE_FRACTION = 0.9  # the same where a function has a domain: from next to its edge, Newton steps creep back
 MULTIPLIER_SPREAD = 1e10  # W&B: how far a multiplier may be from μ / slack
 MULTIPLIER_SHARE = 1e-3  # of multipliers that dwarf the cost, which the regularisation follows
 ELASTICITY = 1e-3  # σ over μ: enough to bound the multipliers, and little enough to keep thin feasible sets
+STIFF = 1e-7  # the same where that has let the cost run away
+RUNAWAY = 1e3  # the fall of the cost, over its scale, that shows this
 
 
 class BarrierSteps(Steps):
     """`slacks` is (2, rows): s, and e. `sizes` and `unit` are the scales of the rows and of the cost.
 
-    The nonconvex equalities have an e. If the path is `elastic`, for rows that depend on each other, all do.
+    The nonconvex equalities have an e, and so do bounds that leave no interior. If the path is `elastic`, for
+    rows that depend on each other, all the user's constraints do.
     """
 
     patience = 120  # at one value of μ; packing problems need about 100
     least_width = 10.0  # summed over the rows
 
-    def __init__(self, run: Run, elastic: bool = False) -> None:
+    def __init__(self, run: Run, elastic: bool = False, elasticity: float = ELASTICITY) -> None:
         cones = run.program.cones
         sub = run.joint.subproblem
         self.run = run
         self.solver = run.joint
         self.interior = Interior(cones)
         nonconvex = cones.spread(run.space.nonconvex) & (np.arange(cones.bounds[-1]) < cones.equalities)
-        self._elasticity = ELASTICITY * (cones.spread(run.program.relaxable) if elastic else nonconvex)
-        self._cost_curvature = magnitudes(sub.hessian(sub.adjoints(np.zeros(len(sub.rows)))))
+        relaxed = cones.spread(run.program.relaxable) if elastic else nonconvex
+        pinned = run.joint.at(run.point).pinned_rows()
+        self._elasticity = np.where(pinned, ELASTICITY, elasticity * relaxed)
+        self._cost_curvature = magnitudes(sub.hessian(sub.adjoints(run.point, 0 * run.point.rows)))
         self.solver.backend.kkt.wipe()
         self.mu = 0.0
         self.unit = math.inf
         self.resume(1.0)
+        self._first_violation = run.point.violation / 2
+        self._floor = run.point.cost - RUNAWAY * max(self.unit, abs(run.point.cost))
+
+    def has_run_away(self) -> bool:
+        """Whether the cost has fallen far by way of the elastic variables, which leave it no bound."""
+        has_fallen = self.run.program.has_steep_terms and self.run.point.cost < self._floor
+        return has_fallen and self.run.point.violation > self._first_violation
 
     def alike(self, run: Run) -> "BarrierSteps":
         return BarrierSteps(run)
@@ -121,7 +134,7 @@ class BarrierSteps(Steps):
         if not math.isfinite(largest(self._N.entries)):
             return None
         self._centring = self._N @ (self.mu * self._inverse - self.y)
-        H = sub.hessian(sub.adjoints(self.y))
+        H = sub.hessian(sub.adjoints(local.point, self.y))
         unit = max(self.unit, local.cost_scale, MULTIPLIER_SHARE * largest(self.y * self.sizes))
         metrics = unit / local.scale**2, self.sizes**2 / unit
         with self.run.log.solving():
@@ -151,6 +164,7 @@ class BarrierSteps(Steps):
 
     def _longest(self, inside: Array, change: Array) -> float:
         least, most = BOUNDARY_FRACTION
+        most = EDGE_FRACTION if self.run.program.has_edges else most
         return self.interior.longest_step(inside, change, min(max(1 - self.mu / self.unit, least), most))
 
     def trial(self, direction: Direction, length: float) -> Trial:

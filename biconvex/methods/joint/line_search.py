@@ -62,6 +62,9 @@ class Steps(ABC):
     least_width: float
     problem: float = 0.0
 
+    def has_run_away(self) -> bool:
+        return False
+
     @abstractmethod
     def direction(self) -> Direction | End | None:
         """None if the linearised constraints contradict each other, and an end if the solver fails."""

@@ -37,7 +37,7 @@ def minimise(steps: Steps, restores: bool = True) -> End:
             return run.end(Stopped.STALLED)
         if run.is_done():
             return run.end(Stopped.TOLERANCE)
-        if run.far_out(run.point):
+        if run.far_out(run.point) or steps.has_run_away():
             return run.end(Stopped.DIVERGED)
         if stall.stalled(steps.error) or (stall.idle >= SUSPICION and _is_stuck(run)):
             return run.end(Stopped.STALLED)
@@ -46,9 +46,13 @@ def minimise(steps: Steps, restores: bool = True) -> End:
 
 
 def _is_stuck(run: Run) -> bool:
-    """Whether the last step was lost in rounding, or a norm is near its kink."""
-    is_near_kink = run is run.root and len(small_norms(run.program, run.point.z)) > 0
-    return is_near_kink or run.log.steps[-1].step == 0
+    """Whether the last step was lost in rounding, a norm is near its kink, or a function near its edge."""
+    if run.log.steps[-1].step == 0:
+        return True
+    if run is not run.root:
+        return False
+    is_at_edge = run.feasible(run.point) and run.point.is_near_edge()
+    return is_at_edge or len(small_norms(run.program, run.point.z)) > 0
 
 
 def _restore(steps: Steps) -> bool:

@@ -1,5 +1,7 @@
 """Moves to a point from which joint steps begin again."""
 
+import math
+
 from biconvex.local.second_order import SecondOrder
 from biconvex.local.sizes import typical_sizes
 from biconvex.local.stationarity import Iterate
@@ -10,14 +12,21 @@ from biconvex.results.status import Stopped
 
 # Typical steps along a direction of negative curvature, of which the best is taken.
 ESCAPES = (0.5, -0.5, 0.05, -0.05, 0.005, -0.005)
+# Shares of a hop that ends where the cost is not defined.
+RETREATS = (0.9, 0.5, 0.1, 0.01)
 
 
 def hop(run: Run, distance: float) -> End:
     """Shake each factor by about so many typical steps from the best feasible point or the start."""
-    z = (run.best if run.feasible(run.best.point) else run.origin).point.z.copy()
+    centre = (run.best if run.feasible(run.best.point) else run.origin).point.z
+    z = centre.copy()
     columns = run.space.everything.regularised
     z[columns] += distance * typical_sizes(run.program, z)[columns] * run.rng.standard_normal(columns.sum())
-    return _moved(run, run.program.point(z))
+    point = run.program.point(z)
+    for share in RETREATS:
+        if point.cost == math.inf:
+            point = run.program.point(centre + share * (z - centre))
+    return _moved(run, point)
 
 
 def escape(run: Run) -> End:

@@ -1,7 +1,7 @@
 """Sequential quadratic programming: linearise the products, keep all that is convex, and solve that exactly.
 
-A step has the Lagrangian's Hessian (Newton) where the solver can take it, and otherwise only the convex
-cost's (Gauss-Newton). Nocedal and Wright, Numerical Optimization (2006), chapter 18.
+A step has the Lagrangian's Hessian (Newton) where the solver can take it, and otherwise only its convex
+terms (Gauss-Newton). Nocedal and Wright, Numerical Optimization (2006), chapter 18.
 """
 
 import math
@@ -53,8 +53,9 @@ class SqpSteps(Steps):
     def direction(self) -> Direction | End | None:
         if newton := self._along_valley() or self.newton():
             return newton
+        adjoints = self.solver.subproblem.convex_adjoints(self.local.point, self.y)
         for weight in self.regularisation.weights():
-            if direction := self._solved(weight, None):
+            if direction := self._solved(weight, adjoints, False):
                 return direction
             if self._solution.outcome is Outcome.INFEASIBLE or weight >= 1:
                 break
@@ -75,12 +76,12 @@ class SqpSteps(Steps):
         sub = self.solver.subproblem
         if self.y is None or self.solver.backend.kkt is None or not sub.has_hessian:
             return None
-        return self._solved(next(self.regularisation.weights()), sub.adjoints(self.y))
+        return self._solved(next(self.regularisation.weights()), sub.adjoints(self.local.point, self.y), True)
 
-    def _solved(self, weight: float, adjoints: Array | None) -> Direction | None:
+    def _solved(self, weight: float, adjoints: Array | None, indefinite: bool) -> Direction | None:
         proximal = max(weight, regularisation.LEAST) * self.solver.regularised * self.local.metric
         self._convex = convex = self.local.convex(proximal, adjoints=adjoints)
-        self._request = Request(self.y, accuracy=ACCURACY, indefinite=adjoints is not None)
+        self._request = Request(self.y, accuracy=ACCURACY, indefinite=indefinite)
         self._solution = self.run.solve(self.solver, convex, self._request)
         if not self._solution.solved:
             return None
@@ -124,13 +125,13 @@ class SqpSteps(Steps):
         """The products' curvature along a Gauss-Newton step, where the cost's is too little."""
         sub = self.solver.subproblem
         d = direction.step
-        if self._request.indefinite or not (
-            norm := float(d**2 @ (self.solver.regularised * self.local.metric))
-        ):
+        norm = float(d**2 @ (self.solver.regularised * self.local.metric))
+        if self._request.indefinite or not norm:
             return 0.0
-        return (
-            sub.curvature_along(sub.adjoints(direction.multipliers), d) - float(d @ (sub.P @ d)) / 2
-        ) / norm
+        adjoints = sub.adjoints(self.local.point, direction.multipliers)
+        if (included := sub.convex_adjoints(self.local.point, direction.multipliers)) is not None:
+            adjoints -= included
+        return (sub.curvature_along(adjoints, d) - float(d @ (sub.P @ d)) / 2) / norm
 
     def alike(self, run: Run) -> "SqpSteps":
         return SqpSteps(run)

@@ -1,14 +1,18 @@
-"""Entrywise functions that a polynomial equation defines. The compiler gives each a hidden variable."""
+"""Functions that an equation defines. The compiler gives each a hidden variable."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from biconvex.base.arrays import Array, dense
+from biconvex.modelling.functions import Angle
 from biconvex.modelling.internals import OwnAtom
 from biconvex.modelling.rewrites.signs import declared_sign
+from biconvex.modelling.rewrites.smooth import Call
+from biconvex.program.functions import COS, SIN
 
 
 def whole_power(base: cp.Expression, exponent: int) -> cp.Expression:
@@ -20,16 +24,30 @@ def whole_power(base: cp.Expression, exponent: int) -> cp.Expression:
     return cp.multiply(square, base) if exponent % 2 else square
 
 
-class Implicit(OwnAtom):
-    """A function y of its arguments, which all have its shape, that is the root of `residual`.
+class Purpose(Enum):
+    DEFINITION = auto()  # with the others of its symbol, says what the symbol is
+    NORM = auto()  # the definition y² = Σ x² of a Euclidean norm
+    DOMAIN = auto()  # where the typed term is defined, such as x ≥ 0 for a square root
+    ASSUMPTION = auto()  # a denominator keeps the sign of the start: no part of the typed problem
 
-    The equation is multilinear, so the DCP rules may treat y like a product: as affine, and monotone
+
+class Implicit(OwnAtom):
+    """A function y of its arguments, which all have its shape, that its `ties` define.
+
+    Steps linearise the ties, so the DCP rules may treat y like a product: as affine, and monotone
     where the signs say so. It is not called monotone in an argument on which it imposes a domain, since a
     bound on that argument could be inside the domain while the argument is not.
+
+    Attributes:
+        is_tied: whether solvers see y as a variable. Otherwise they see its present value.
+        is_free: whether the ties only bound y.
     """
 
-    def residual(self, y: cp.Expression, *args: cp.Expression) -> cp.Expression:
-        """What is zero where y is the function's value."""
+    is_tied = True
+    is_free = False
+
+    def ties(self, y: cp.Expression, *args: cp.Expression) -> list[tuple[cp.Constraint, Purpose]]:
+        """What holds where y is the function's value."""
         raise NotImplementedError
 
     @property
@@ -67,8 +85,8 @@ class Quotient(Implicit):
     def get_data(self) -> list[Any]:
         return [self.side, self.imposed]
 
-    def residual(self, y: cp.Expression, *args: cp.Expression) -> cp.Expression:
-        return cp.multiply(y, args[1]) - args[0]
+    def ties(self, y: cp.Expression, *args: cp.Expression) -> list[tuple[cp.Constraint, Purpose]]:
+        return [(cp.Zero(cp.multiply(y, args[1]) - args[0]), Purpose.DEFINITION)]
 
     @property
     def function(self) -> tuple[Callable[..., Array], tuple[Any, ...]]:
@@ -94,24 +112,22 @@ class Quotient(Implicit):
 
 
 class Root(Implicit):
-    """y = s^(1 / degree), by y^degree = s and y ≥ 0.
+    """A norm y = s^(1 / degree), by y^degree = s, where s is a sum of even powers.
 
-    Attributes:
-        imposed: whether s ≥ 0 is the domain of the typed atom, and does not hold anyway.
-        of_squares: whether s is a sum of squares, so that y is a norm, whose argument may cross zero.
+    Every method works y out, so it needs no row for its sign. Such a row would do harm: the tangent of |x| is
+    negative beyond x = 0, so no step could cross there.
     """
 
-    def __init__(self, s: Any, degree: int, imposed: bool = False, of_squares: bool = False) -> None:
+    def __init__(self, s: Any, degree: int) -> None:
         self.degree = degree
-        self.imposed = imposed
-        self.of_squares = of_squares
         super().__init__(s)
 
     def get_data(self) -> list[Any]:
-        return [self.degree, self.imposed, self.of_squares]
+        return [self.degree]
 
-    def residual(self, y: cp.Expression, *args: cp.Expression) -> cp.Expression:
-        return whole_power(y, self.degree) - args[0]
+    def ties(self, y: cp.Expression, *args: cp.Expression) -> list[tuple[cp.Constraint, Purpose]]:
+        purpose = Purpose.NORM if self.degree == 2 else Purpose.DEFINITION
+        return [(cp.Zero(whole_power(y, self.degree) - args[0]), purpose)]
 
     @property
     def function(self) -> tuple[Callable[..., Array], tuple[Any, ...]]:
@@ -121,13 +137,23 @@ class Root(Implicit):
         return True, False
 
     def is_incr(self, idx: int) -> bool:
-        return not self.imposed
+        return True
 
-    def is_decr(self, idx: int) -> bool:
-        return False
 
-    def own_domain(self) -> list[cp.Constraint]:
-        return [self.args[0] >= 0] if self.imposed else []
+class Bearing(Implicit):
+    """θ = atan2(y, x), by x sin θ = y cos θ."""
+
+    def ties(self, y: cp.Expression, *args: cp.Expression) -> list[tuple[cp.Constraint, Purpose]]:
+        across = cp.multiply(args[1], Call(SIN, y)) - cp.multiply(args[0], Call(COS, y))
+        return [(cp.Zero(across), Purpose.DEFINITION)]
+
+    @property
+    def function(self) -> tuple[Callable[..., Array], tuple[Any, ...]]:
+        return np.arctan2, ()
+
+
+def bearing(node: Angle, intervals: Any) -> cp.Expression:
+    return Bearing(*node.args)
 
 
 def _root(s: Array, degree: int) -> Array:

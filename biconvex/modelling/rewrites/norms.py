@@ -13,7 +13,7 @@ from cvxpy.atoms.pnorm import Pnorm
 from biconvex.base.arrays import dense
 from biconvex.modelling.intervals import Intervals
 from biconvex.modelling.rewrites.implicit import Root, whole_power
-from biconvex.modelling.rewrites.pairs import in_pairs
+from biconvex.modelling.rewrites.pairs import along_axes, in_pairs
 from biconvex.modelling.trees import evaluate
 
 
@@ -32,7 +32,7 @@ def p_norm(node: Pnorm, intervals: Intervals) -> cp.Expression:
             cp.sum(cp.power(cp.abs(entries) if p > 1 else entries, p), keepdims=node.keepdims), 1 / p
         )
     terms = whole_power(squared_magnitude(node.args[0]), int(node.original_p) // 2)
-    return Root(cp.sum(terms, axis=node.axis, keepdims=node.keepdims), int(node.original_p), of_squares=True)
+    return Root(cp.sum(terms, axis=node.axis, keepdims=node.keepdims), int(node.original_p))
 
 
 def absolute_value(node: cp.abs, intervals: Intervals) -> cp.Expression:
@@ -40,7 +40,7 @@ def absolute_value(node: cp.abs, intervals: Intervals) -> cp.Expression:
     term = node.args[0]
     if sign := intervals.sign(term):
         return term if sign > 0 else -term
-    return Root(squared_magnitude(term), 2, of_squares=True)
+    return Root(squared_magnitude(term), 2)
 
 
 def one_norm(node: cp.norm1, intervals: Intervals) -> cp.Expression:
@@ -69,8 +69,9 @@ def extremum(node: cp.maximum | cp.minimum, intervals: Intervals) -> cp.Expressi
 
 def as_norm(radicand: cp.Expression) -> cp.Expression | None:
     """The root of a sum of squares and nonnegative numbers as the norm that it is, and so convex."""
-    if isinstance(radicand, Sum) and _is_square(radicand.args[0]) and not isinstance(radicand.axis, tuple):
-        return cp.pnorm(radicand.args[0].args[0], 2, radicand.axis, radicand.keepdims)
+    if isinstance(radicand, Sum) and _is_square(radicand.args[0]):
+        columns = along_axes(radicand.copy([radicand.args[0].args[0]]))
+        return cp.reshape(cp.pnorm(columns, 2, axis=0), radicand.shape, order="F")
     terms = radicand.args if isinstance(radicand, AddExpression) else [radicand]
     rows = [_rows(term, radicand.size) for term in terms]
     if any(row is None for row in rows):

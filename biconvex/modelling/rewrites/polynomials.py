@@ -12,7 +12,7 @@ from biconvex.modelling.internals import weighted_entries
 from biconvex.modelling.intervals import Intervals
 from biconvex.modelling.rewrites.implicit import Quotient
 from biconvex.modelling.rewrites.norms import squared_magnitude
-from biconvex.modelling.rewrites.pairs import in_pairs
+from biconvex.modelling.rewrites.pairs import along_axes, combined_rows, in_pairs
 
 
 def is_polynomial_atom(node: cp.Expression) -> bool:
@@ -20,7 +20,7 @@ def is_polynomial_atom(node: cp.Expression) -> bool:
     if isinstance(node, cp.quad_over_lin | DivExpression):
         return bool(node.args[1].is_constant())
     if isinstance(node, Power):
-        return node.p_used is not None and node.p_used >= 1 and float(node.p.value).is_integer()
+        return node.p_used >= 1 and float(node.p.value).is_integer()
     return isinstance(node, AffAtom | cp.QuadForm | Prod)
 
 
@@ -63,12 +63,10 @@ def running_product(node: cp.cumprod) -> cp.Expression:
     return cp.reshape(entries if node.axis is None else picked.T @ entries, node.shape, order="F")
 
 
-def geometric_mean(node: cp.GeoMean, intervals: Intervals) -> cp.Expression | None:
-    """The product of the entries' powers, for the mean of a whole vector."""
-    if node.axis is not None or not weighted_entries(node).all():
-        return None
-    terms = cp.vec(node.args[0], order="F")
-    if len(set(node.w)) == 1:
-        return cp.reshape(cp.prod(cp.power(terms, float(node.w[0]))), node.shape, order="F")
-    powers = [cp.power(terms[place], float(weight)) for place, weight in enumerate(node.w)]
-    return cp.reshape(cp.prod(cp.hstack(powers)), node.shape, order="F")
+def geometric_mean(node: cp.GeoMean, intervals: Intervals) -> cp.Expression:
+    """The product of the entries' powers."""
+    rows = along_axes(node)
+    weights = np.zeros(rows.shape[0])
+    weights[weighted_entries(node)] = np.divide(node.p, np.sum(node.p))
+    powers = [cp.power(rows[weights == weight], weight) for weight in np.unique(weights[weights > 0])]
+    return cp.reshape(combined_rows(cp.vstack(powers), cp.multiply), node.shape, order="F")

@@ -1,48 +1,24 @@
 """Applies the rules from the top of each tree down, to the terms whose curvature does not fit their place."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
-from cvxpy.atoms.affine.binary_operators import BinaryOperator, DivExpression
-from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.affine.binary_operators import BinaryOperator
 
-from biconvex.modelling.curvature import AFFINE, Curvature, Curvatures, wanted_of
-from biconvex.modelling.internals import StructuralKeyCache, UncacheableError, expr_key, get_id
+from biconvex.modelling.curvature import AFFINE, CONCAVE, Curvature, Curvatures, wanted_of
+from biconvex.modelling.internals import StructuralKeyCache, UncacheableError, expr_key
 from biconvex.modelling.intervals import Intervals
-from biconvex.modelling.rewrites import norms, polynomials, powers, ratios
-from biconvex.modelling.rewrites.implicit import Quotient, Root, whole_power
+from biconvex.modelling.rewrites import polynomials
+from biconvex.modelling.rewrites.expansion import Expansion, needs_expansion
+from biconvex.modelling.rewrites.implicit import Quotient, Root
 from biconvex.modelling.rewrites.signs import declared_sign, with_sign
+from biconvex.modelling.rewrites.smooth import Call
+from biconvex.modelling.rewrites.smoothing import Smoothness
+from biconvex.modelling.rewrites.tables import DESCRIPTIONS, RULES, WANTED_LARGE, Rules, rule_for
 from biconvex.modelling.trees import with_args
-
-Rules = Mapping[type, Callable[[Any, Intervals], cp.Expression | None]]
-RULES: Rules = {
-    Power: powers.power,
-    cp.quad_over_lin: polynomials.sum_of_squares,
-    cp.QuadForm: polynomials.quadratic_form,
-    cp.Prod: polynomials.product_of_entries,
-    cp.GeoMean: polynomials.geometric_mean,
-    DivExpression: ratios.ratio,
-    cp.Pnorm: norms.p_norm,
-    cp.abs: norms.absolute_value,
-    cp.norm1: norms.one_norm,
-    cp.norm_inf: norms.infinity_norm,
-    cp.maximum: norms.extremum,
-    cp.minimum: norms.extremum,
-    cp.max: norms.extreme_entry,
-    cp.min: norms.extreme_entry,
-}
-# Blocks that the user named must be convex as they stand, so they get no hidden variable.
-RULES_FOR_NAMED_BLOCKS: Rules = {DivExpression: ratios.ratio_by_inverse}
-# What a replacement is called, by the first of these atoms that it has.
-DESCRIPTIONS = {
-    Root: "a hidden root, tied by its power",
-    Quotient: "a hidden quotient, tied by its product with the denominator",
-    cp.multiply: "written as products",
-    object: "written with other atoms",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,63 +49,66 @@ class Misfit(Exception):
 
 
 class Rewriter:
-    """Rewrites the objective and constraints whose trees have these `nodes`. A shared term stays shared.
+    """Rewrites an objective and constraints. A shared term stays shared.
+
+    Args:
+        typed: for each of their nodes, by its `id()`, the term that the user typed.
 
     Attributes:
         rewrites: what was done, in order.
         roots: how many hidden roots were needed, none of which is smooth at zero.
+        smoothed: whether an atom was replaced although its curvature fits its place.
     """
 
-    def __init__(
-        self, nodes: Sequence[Any], intervals: Intervals, rules: Rules, curvatures: Curvatures
-    ) -> None:
+    def __init__(self, typed: dict[int, Any], intervals: Intervals, rules: Rules) -> None:
         self.intervals = intervals
         self._rules = rules
-        self._curvature = curvatures
-        self._expands = rules is RULES and any(
-            isinstance(node, cp.cumprod) or powers.loses_negative_bases(node) for node in nodes
-        )
-        self._typed = {id(node): node for node in nodes}  # also by the id of a term that stands for one
+        self._curvature = Curvatures()
+        self._is_smooth = Smoothness(self._curvature)
+        self._typed = typed
+        self._expansion = Expansion(intervals, as_functions=rules is not RULES)
         # Each keeps its node, so that the id stays its own.
-        self._expanded: dict[int, Any] = {}
         self._fitted: dict[tuple[int, Curvature], tuple[Any, cp.Expression]] = {}
-        self._replaced: dict[int, tuple[Any, cp.Expression | None]] = {}
+        self._replaced: dict[tuple[int, Any], tuple[Any, cp.Expression | None]] = {}
         self._norms: dict[Any, Any] = {}
         self._keys = StructuralKeyCache()
         self._notes: dict[tuple[int, str], Rewrite] = {}
         self.roots = 0
+        self.smoothed = False
 
     @property
     def rewrites(self) -> tuple[Rewrite, ...]:
         return tuple(self._notes.values())
 
-    def __call__(self, statement: Any) -> Any:
+    @property
+    def origins(self) -> dict[int, Any]:
+        """For each node of the results that stands for a typed term, by its `id()`, that term."""
+        pairs = self._fitted.values()
+        return self._typed | {id(new): self._typed[id(old)] for old, new in pairs if id(old) in self._typed}
+
+    def judge_by(self, curvatures: Curvatures) -> None:
+        """In place of the DCP rules' own."""
+        self._curvature = curvatures
+
+    def expanded(self, statements: Sequence[Any], nodes: Sequence[Any]) -> Sequence[Any]:
+        """The statements that have these nodes, after their `Expansion`."""
+        if not any(map(needs_expansion, nodes)):
+            return statements
+        result = list(map(self._expansion, statements))
+        descriptions = {id(new): self._described(new, ()) for new in self._expansion.expanded}
+        self._typed |= {key: self._typed[id(old)] for key, old in self._expansion.origins.items()}
+        for new in self._expansion.expanded:
+            self._note(new, descriptions[id(new)])
+        return result
+
+    def __call__(self, statement: Any, typed: Any) -> Any:
         """The objective or constraint with every term fitted to its place."""
-        args = map(self._with_polynomials, statement.args) if self._expands else statement.args
         try:
-            fitted = with_args(statement, list(map(self._fit, args, wanted_of(statement))))
+            return with_args(statement, list(map(self._fit, statement.args, wanted_of(statement))))
         except Misfit as misfit:
-            misfit.statement = statement
+            misfit.statement = typed
             misfit.term, misfit.factor = (self._typed.get(id(x), x) for x in (misfit.term, misfit.factor))
             raise
-        if fitted is not statement and isinstance(fitted, cp.Constraint):
-            fitted.id = get_id()  # a deep copy takes constraints with one id for one constraint
-        return fitted
-
-    def _with_polynomials(self, node: Any) -> Any:
-        """Comes first, since the signs that CVXPY gives x³ and `cumprod` are false of the polynomials."""
-        if id(node) not in self._expanded:
-            new = with_args(node, list(map(self._with_polynomials, node.args)))
-            if powers.loses_negative_bases(new) and self.intervals.sign(new.args[0]) <= 0:
-                degree = int(new.p_used)
-                new = with_sign(whole_power(new.args[0], degree), degree % 2 == 0)
-                self._note(node, DESCRIPTIONS[cp.multiply])
-            elif isinstance(new, cp.cumprod):
-                new = polynomials.running_product(new)
-                self._note(node, DESCRIPTIONS[cp.multiply])
-            self._expanded[id(node)] = new
-            self._typed[id(new)] = node
-        return self._expanded[id(node)]
 
     def _fit(self, node: Any, wanted: Curvature) -> cp.Expression:
         if wanted in self._curvature(node):
@@ -138,29 +117,32 @@ class Rewriter:
             outer = self._curvature.of_atom(node)
             if wanted in outer:
                 fitted = self._with_fitted_arguments(node, wanted)
-            elif (replacement := self._replacement(node)) is not None:
+            elif (replacement := self._replacement(node, wanted)) is not None:
+                self.smoothed |= wanted in Curvatures.of_atom(self._curvature, node)
                 fitted = self._fit(replacement, wanted)
             else:
                 raise Misfit(node, outer, wanted)
             self._fitted[id(node), wanted] = node, with_sign(fitted, declared_sign(node))
         return self._fitted[id(node), wanted][1]
 
-    def _replacement(self, node: Any) -> cp.Expression | None:
+    def _replacement(self, node: Any, wanted: Curvature) -> cp.Expression | None:
         if isinstance(node, cp.abs | cp.Pnorm):
             # A norm that is typed twice, as in pos(x) and neg(x), gets one root, and so one kink.
             with suppress(UncacheableError):
                 node = self._norms.setdefault(expr_key(node, self._keys), node)
-        if id(node) not in self._replaced:
-            rule = next((rule for kind, rule in self._rules.items() if isinstance(node, kind)), None)
+        rule = rule_for(node, self._rules)
+        if rule is not None and wanted is CONCAVE:
+            rule = rule_for(node, WANTED_LARGE) or rule
+        if (id(node), rule) not in self._replaced:
             replacement = rule(node, self.intervals) if rule else None
-            self._replaced[id(node)] = node, replacement
+            self._replaced[id(node), rule] = node, replacement
             if replacement is not None:
-                kinds = self._new_atoms(replacement, node) | {object}
-                self.roots += Root in kinds
-                self._note(node, next(text for kind, text in DESCRIPTIONS.items() if kind in kinds))
+                how = self._described(replacement, node.args)
+                self.roots += how is DESCRIPTIONS[Root]
+                self._note(node, how)
                 if id(node) in self._typed:
                     self._typed.setdefault(id(replacement), self._typed[id(node)])
-        return self._replaced[id(node)][1]
+        return self._replaced[id(node), rule][1]
 
     def _with_fitted_arguments(self, node: Any, wanted: Curvature) -> cp.Expression:
         """The DCP composition rule, read backwards. Bounds are asked for signs only if it needs them.
@@ -173,11 +155,16 @@ class Rewriter:
         unsigned = [index for index in curved if _passed_on(node, index, wanted) is AFFINE]
         if self._rules is RULES and isinstance(node, BinaryOperator | Quotient):
             unsigned = [index for index in unsigned if not self._is_polynomial(args[index])]
+        if isinstance(node, Call):
+            unsigned = []
         if wanted is not AFFINE and unsigned:
             signed = with_args(node, self._signed_arguments(node, curved))
         for index in curved:
+            is_inside_function = isinstance(node, Call) and self._is_smooth(args[index])
             try:
-                args[index] = self._fit(args[index], _passed_on(signed, index, wanted))
+                args[index] = self._fit(
+                    args[index], AFFINE if is_inside_function else _passed_on(signed, index, wanted)
+                )
             except Misfit as misfit:
                 raise self._for_want_of_a_sign(signed, node, index, wanted) or misfit from None
         if not all(AFFINE in self._curvature(arg) for arg in args):
@@ -210,16 +197,17 @@ class Rewriter:
                     return Misfit(node, Curvature.NEITHER, wanted, factor, sign)
         return None
 
-    def _new_atoms(self, replacement: cp.Expression, node: Any) -> set[type]:
-        seen = {id(arg) for arg in node.args}
+    def _described(self, replacement: cp.Expression, arguments: Sequence[Any]) -> str:
+        """By the atoms that it has above these arguments, and above any typed term."""
+        seen = set(map(id, arguments))
         pending = [replacement]
-        kinds = set()
+        kinds: set[type] = {object}
         while pending:
             if id(term := pending.pop()) not in seen and id(term) not in self._typed:
                 seen.add(id(term))
                 kinds.add(type(term))
                 pending.extend(term.args)
-        return kinds
+        return next(text for kind, text in DESCRIPTIONS.items() if kind in kinds)
 
     def _note(self, term: Any, how: str) -> None:
         if (typed := self._typed.get(id(term))) is not None:

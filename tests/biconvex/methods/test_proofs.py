@@ -21,7 +21,7 @@ V = cp.Variable
 
 
 def run_of(problem, solver=None, **options):
-    assembly = problem._assembly
+    assembly = problem._forms.exact
     start = assembly.starts.draws(0, None).start(0)
     return Run(assembly.space, checked_options("auto", solver, **options), start, Budget(0, math.inf), Log())
 

@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from biconvex import testing as bt
 from tests.examples import examples
 
-planted = st.one_of(bt.factorisations(), bt.bilinear_equalities(), bt.bilinear_dynamics())
+planted = st.one_of(
+    bt.factorisations(), bt.bilinear_equalities(), bt.bilinear_dynamics(), bt.bilinear_dynamics(smooth=True)
+)
 methods = st.sampled_from(["auto", "bcd", "admm"])
 weights = st.sampled_from([1.0, 0.01, 100.0])
 
@@ -32,6 +34,12 @@ def test_the_compiled_path_equals_plain_substitution(problem):
 @examples(15)
 @given(bt.expression_trees(), methods)
 def test_every_status_is_true(problem, method):
+    bt.check_status(problem, method=method, max_iterations=30)
+
+
+@examples(15)
+@given(bt.expression_trees(smooth=True), methods)
+def test_every_status_is_true_with_functions(problem, method):
     bt.check_status(problem, method=method, max_iterations=30)
 
 

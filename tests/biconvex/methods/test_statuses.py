@@ -94,7 +94,8 @@ def test_a_distant_optimum_is_not_unbounded(limit):
 def test_a_point_outside_an_atoms_domain_is_not_feasible():
     x, y = V(value=-1.0), V(value=1.0)
     problem = bc.Problem(cp.Minimize(cp.inv_pos(x) + (x * y - 1) ** 2 + x))
-    assert problem.solve(max_iterations=0).status == "infeasible"
+    with pytest.warns(UserWarning, match="A bound that you did not write"):
+        assert problem.solve("bcd", max_iterations=0).status == "infeasible"
     assert problem.solve().value == pytest.approx(2)
 
 

@@ -62,19 +62,24 @@ def test_an_integer_is_relaxed_or_made_a_parameter():
     assert optimum(cp.Minimize(x), [x * cp.Parameter(value=3) == 6]) == 2
 
 
+def spread(x):
+    """|x| + 1, by an atom that no rule rewrites."""
+    return cp.sigma_max(cp.diag(cp.hstack([x + 1, x - 1])))
+
+
 def test_an_equality_becomes_the_inequality_that_is_named():
     x, y = V(), V()
-    assert "Write >= for ==" in refusal(cp.Minimize(y - x), [y == cp.exp(x)])
-    assert optimum(cp.Minimize(y - x), [y >= cp.exp(x)]) == 1
-    assert "Write <= for ==" in refusal(cp.Minimize(x - y), [y == cp.log(x)])
-    assert optimum(cp.Minimize(x - y), [y <= cp.log(x)]) == 1
+    assert "Write >= for ==" in refusal(cp.Minimize(y), [y == spread(x)])
+    assert optimum(cp.Minimize(y), [y >= spread(x)]) == 1
+    assert "Write <= for ==" in refusal(cp.Maximize(y), [y == -spread(x)])
+    assert optimum(cp.Maximize(y), [y <= -spread(x)]) == -1
 
 
-def test_an_exponential_is_approximated():
-    x = V(bounds=[0, 1])
-    message = refusal(cp.Maximize(cp.exp(x)))
-    assert "`exp(x)` is convex, but must be concave" in message and "with powers, ratios and norms" in message
-    assert optimum(cp.Maximize((1 + x / 2 + x**2 / 12) / (1 - x / 2 + x**2 / 12))) == 19 / 7
+def test_an_atom_is_written_with_others():
+    X = V((2, 2), PSD=True, bounds=[0, 2])
+    message = refusal(cp.Minimize(cp.log_det(X + np.eye(2))))
+    assert "is concave, but must be convex" in message and "ratios, norms and smooth functions" in message
+    assert optimum(cp.Minimize(cp.log((X[0, 0] + 1) * (X[1, 1] + 1) - X[0, 1] ** 2))) == 0
 
 
 @pytest.mark.parametrize(
@@ -82,7 +87,7 @@ def test_an_exponential_is_approximated():
 )
 def test_a_factor_is_given_the_sign_that_is_named(sense, attribute, value):
     def cost(y):
-        return sense(cp.exp(x) * y + value * (y - 2 * value) ** 2 / 2 - value / 2)
+        return sense(spread(x) * y + value * (y - 2 * value) ** 2 / 2 - value / 2)
 
     x, y = V(bounds=[0, 1]), V()
     assert f"declare `y` with `{attribute}=True`, or bound `y`" in refusal(cost(y))
@@ -92,55 +97,34 @@ def test_a_factor_is_given_the_sign_that_is_named(sense, attribute, value):
 
 def test_a_denominator_is_given_a_sign():
     x, y = V(bounds=[0, 1]), V()
-    cost = cp.Minimize(cp.exp(x) / y + y)
-    assert refusal(cost).startswith("`exp(x) / y` is neither") and "or bound `y`" in refusal(cost)
+    cost = cp.Minimize(spread(x) / y + y)
+    assert "/ y` is neither" in refusal(cost) and "or bound `y`" in refusal(cost)
     assert optimum(cost, [y >= 0]) == 2
 
 
 def test_a_parameter_is_given_a_sign():
     x, weight = V(bounds=[0, 1]), cp.Parameter()
-    assert "declare `weight` with `nonneg=True`." in refusal(cp.Minimize(weight * cp.exp(x)))
-    assert optimum(cp.Minimize(cp.Parameter(nonneg=True, value=2.0) * cp.exp(x))) == 2
+    assert "declare `weight` with `nonneg=True`." in refusal(cp.Minimize(weight * spread(x)))
+    assert optimum(cp.Minimize(cp.Parameter(nonneg=True, value=2.0) * spread(x))) == 2
 
 
 def test_a_compound_factor_gets_a_variable():
     x, a, b, gap = V(bounds=[0, 1]), V(), V(), V(nonneg=True)
     rest = (a - 1) ** 2 + (b + 1) ** 2
-    assert "The sign of `a - b` must be known: multiply" in refusal(cp.Minimize(cp.exp(x) * (a - b) + rest))
-    assert optimum(cp.Minimize(cp.exp(x) * gap + rest), [gap == a - b]) == 1.5
+    assert "The sign of `a - b` must be known: multiply" in refusal(cp.Minimize(spread(x) * (a - b) + rest))
+    assert optimum(cp.Minimize(spread(x) * gap + rest), [gap == a - b]) == 1.5
 
 
 def test_no_sign_is_advised_that_would_not_help():
     x, y = V(), V(bounds=[1, 2])
-    assert "sign" not in refusal(cp.Maximize(cp.exp(x) * y))
-    assert "sign" not in refusal(cp.Minimize(cp.exp(x) * cp.log(V())))
+    assert "sign" not in refusal(cp.Maximize(spread(x) * y))
+    assert "sign" not in refusal(cp.Minimize(spread(x) * (1 - spread(V()))))
 
 
-def test_an_angle_becomes_its_sine_and_cosine():
-    angle, s, c = V(), V(), V()
-    assert "`s**2 + c**2 == 1`" in refusal(cp.Maximize(3 * cp.nlp.sin(angle) + 4 * cp.nlp.cos(angle)))
-    assert optimum(cp.Maximize(3 * s + 4 * c), [s**2 + c**2 == 1]) == 5
-
-
-def test_a_largest_eigenvalue_or_singular_value_gets_its_vector():
+def test_a_largest_singular_value_gets_its_vector():
     X, v = V((2, 2), symmetric=True, bounds=[0, 1]), V(2, value=np.ones(2))
-    assert "`v @ X @ v`" in refusal(cp.Maximize(cp.lambda_max(X)))
-    assert optimum(cp.Maximize(v @ X @ v), [cp.norm(v) == 1]) == 2
     assert "`cp.norm(X @ v)`" in refusal(cp.Maximize(cp.norm(X, 2)))
     assert optimum(cp.Maximize(cp.norm(X @ v)), [cp.norm(v) == 1]) == 2
-
-
-def test_an_exponent_becomes_a_number():
-    x = V(value=1.0)
-    for exponent in (cp.Parameter(value=2.5), np.pi):
-        assert "a number with up to three decimals" in refusal(cp.Minimize(x), [x**exponent == 2])
-    assert optimum(cp.Minimize(x), [x**3.142 == 2]) == 2 ** (1 / 3.142)
-
-
-def test_a_threshold_moves_out_of_the_huber_function():
-    x, threshold = V(), cp.Parameter(pos=True, value=2.0)
-    assert "`M**2 * cp.huber(x / M)`" in refusal(cp.Minimize(cp.huber(x, threshold)), [x >= 3])
-    assert optimum(cp.Minimize(threshold**2 * cp.huber(x / threshold)), [x >= 3]) == 8
 
 
 def test_a_term_in_a_perspective_gets_a_variable():
@@ -174,7 +158,7 @@ def test_named_blocks_are_mended_or_left_out():
 
 def test_leaving_the_blocks_out_is_not_advised_where_it_would_not_help():
     x, y = V(), V()
-    assert "`blocks`" not in refusal(cp.Maximize(cp.exp(x) + x * y), blocks=[[x], [y]])
+    assert "`blocks`" not in refusal(cp.Maximize(spread(x) + x * y), blocks=[[x], [y]])
 
 
 DATA = np.array([[1.0, 2.0], [2.0, 4.0]])

@@ -9,6 +9,7 @@ import pytest
 import biconvex as bc
 from biconvex.base.cones import Kind
 from biconvex.modelling.intervals import Intervals
+from biconvex.modelling.rewrites.implicit import Root
 from biconvex.modelling.trees import evaluate, walk
 from biconvex.program.definitions import Bilinear, Linear
 
@@ -72,7 +73,7 @@ class Model:
         self.sense = rng.choice([1, -1])
         objective = (cp.Minimize if self.sense > 0 else cp.Maximize)(cp.sum(cost))
         self.problem = bc.Problem(objective, [constraint, 2 * constrained + 1 <= 0])
-        binding = self.problem._assembly.binding
+        binding = self.problem._forms.exact.binding
         self.program, z = binding.program, binding.read()
         for coordinates, variable in binding.variables:
             z[variable.columns] = coordinates.variable.value
@@ -94,7 +95,7 @@ def model(request):
 
 
 def test_the_rewritten_trees_have_the_typed_values(model):
-    objective, constraint = model.problem._model.rewritten[:2]
+    objective, constraint = model.problem._forms.exact.model.rewritten[:2]
     assert evaluate(objective.expr) == pytest.approx(model.cost.sum(), rel=1e-9)
     difference = model.bound - model.value if model.relation == 2 else model.value - model.bound
     assert evaluate(constraint.expr) == pytest.approx(difference, abs=1e-9 * max(1, abs(model.value).max()))
@@ -123,8 +124,8 @@ def test_the_ties_hold_at_the_typed_value_of_a_root_or_quotient_and_at_no_other(
         )
 
     assert violation(z.copy()) <= 1e-9
-    for atom, symbol, _ in model.problem._assembly._lifted.lifter.implicit:
-        for factor in (1.01,) if getattr(atom, "of_squares", False) else (-1.0, 1.01):
+    for atom, symbol, _ in model.problem._forms.exact._lifted.lifter.implicit:
+        for factor in (1.01,) if isinstance(atom, Root) else (-1.0, 1.01):
             wrong = z.copy()
             wrong[symbol.columns] *= factor
             assert violation(wrong) > 1e-4 or not z[symbol.columns].any()
@@ -133,7 +134,7 @@ def test_the_ties_hold_at_the_typed_value_of_a_root_or_quotient_and_at_no_other(
 def test_bounds_on_a_term_hold_its_value(model):
     intervals = Intervals(model.problem.constraints[1:])
     known = {}
-    for node in walk(model.problem._model.rewritten[:2]):
+    for node in walk(model.problem._forms.exact.model.rewritten[:2]):
         if isinstance(node, cp.Expression) and not node.is_constant():
             (low, high), value = intervals(node), evaluate(node, known)
             slack = 1e-9 * (1 + abs(value))

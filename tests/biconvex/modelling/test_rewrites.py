@@ -59,7 +59,8 @@ def test_an_odd_power_is_the_polynomial_unless_the_model_is_convex_as_it_stands(
     assert optimum(cp.Minimize(x), [x**3 == -8]) == -2
     least = min(np.polyval([1, 1, -3, 0, 0], np.roots([4, 3, -6, 0])))
     assert optimum(cp.Minimize(x**4 + x**3 - 3 * x**2)) == least
-    assert optimum(cp.Minimize(x**3 + x), [x >= -5]) == 0  # as in CVXPY
+    with pytest.warns(UserWarning, match="binds at the answer"):
+        assert optimum(cp.Minimize(x**3 + x), [x >= -5]) == 0  # as in CVXPY
 
 
 def test_fractional_powers():
@@ -158,8 +159,8 @@ def test_a_bound_that_is_a_parameter_changes_its_sign():
 def test_a_sign_that_a_parameter_has_lost_is_not_relied_on():
     least = cp.Parameter(value=1.0)
     x, y = V(bounds=[-1, 1]), V(bounds=[least, 2])
-    problem = bc.Problem(cp.Minimize(cp.exp(x) * y))
-    assert problem.solve().value == pytest.approx(np.exp(-1), rel=1e-5)
+    problem = bc.Problem(cp.Minimize(cp.sigma_max((x - 2) * np.eye(2)) * y))
+    assert problem.solve().value == pytest.approx(1, rel=1e-5)
     least.value = -1.0
     with pytest.raises(bc.NotBiconvexError, match="sign"):
         problem.solve()
@@ -207,7 +208,7 @@ def test_a_cart_that_burns_fuel_coasts_between_two_full_burns():
 def test_a_norm_that_is_typed_twice_has_one_root():
     x = V(4)
     problem = bc.Problem(cp.Minimize(squares(x - 1)), [cp.pos(x) - 2 * cp.neg(x) + cp.abs(x) == 1])
-    assert len(problem._assembly.space.program.singularities.roots) == 4
+    assert len(problem._forms.exact.space.program.singularities.roots) == 4
 
 
 @pytest.mark.parametrize("start", [None, np.full(10, 5.0)])

@@ -37,8 +37,8 @@ def test_a_product_of_three_gets_three_blocks():
 def test_an_unknown_sign_is_quoted_with_its_block_and_its_mend():
     x, y = scalars("xy")
     with pytest.raises(bc.NotBiconvexError) as caught:
-        bc.Problem(cp.Minimize(cp.exp(x) * y), blocks=[[x], [y]])
-    assert "`exp(x) * y`" in str(caught.value)
+        bc.Problem(cp.Minimize(cp.sigma_max(x * np.eye(2)) * y), blocks=[[x], [y]])
+    assert ") * y`" in str(caught.value)
     assert "declare `y` with `nonneg=True`" in str(caught.value)
     assert caught.value.block == "x"
 
@@ -54,8 +54,8 @@ REFUSED = {
     "different blocks": lambda x, y: bc.Problem(cp.Minimize(x * y), blocks=[[x, y]]),
     "in no block": lambda x, y: bc.Problem(cp.Minimize(x * y), blocks=[[x]]),
     "`x / y` is neither": lambda x, y: bc.Problem(cp.Minimize(x / y), blocks=[[x], [y]]),
-    "must be affine": lambda x, y: bc.Problem(cp.Minimize(x * y), [cp.exp(x) == 1]),
-    "must be concave": lambda x, y: bc.Problem(cp.Maximize(cp.exp(x) + x * y)),
+    "must be affine": lambda x, y: bc.Problem(cp.Minimize(x * y), [cp.sigma_max(x * np.eye(2)) == 1]),
+    "must be concave": lambda x, y: bc.Problem(cp.Maximize(cp.sigma_max(x * np.eye(2)) + x * y)),
     "declared integer": lambda x, y: bc.Problem(cp.Minimize(x * cp.Variable(integer=True))),
     "declared boolean": lambda x, y: bc.Problem(cp.Minimize(x * cp.Variable(boolean=True))),
     "must be cp.Minimize": lambda x, y: bc.Problem(x * y),
@@ -68,7 +68,7 @@ REFUSED = {
     "is taken": lambda x, y: bc.Problem(cp.Minimize(x * y), blocks=[bc.Block([x], "a"), bc.Block([y], "a")]),
     "nested more than": lambda x, y: bc.Problem(cp.Minimize(nested(x) * y)),
     "constant that is NaN": lambda x, y: bc.Problem(cp.Minimize((x * y - np.nan) ** 2)).solve(),
-    "needs a constant": lambda x, y: bc.Problem(cp.Minimize(cp.huber(x * y, cp.Parameter(nonneg=True)))),
+    "needs a constant": lambda x, y: bc.Problem(cp.Minimize(cp.dotsort(cp.hstack([x, y]), cp.Parameter(2)))),
     "cross needs shapes": lambda x, y: bc.cross(cp.Variable((4, 2)), cp.Variable((4, 2))),
     "convolve needs two vectors": lambda x, y: bc.convolve(x, y),
 }

@@ -26,6 +26,13 @@ MODELS = {
         [-0.5, -0.75],
     ),
     "root": (lambda x: (x[0] - 4 * x[1], [x[1] == cp.sqrt(x[0])]), [4, 2], [1, 1]),
+    "sine": (lambda x: (x[1], [x[1] == cp.nlp.sin(x[0])]), [-np.pi / 2, -1], [0, 0]),
+    "logarithm": (lambda x: (x[0] - x[1], [x[1] == cp.log(x[0])]), [1, 0], [np.e, 1]),
+    "edge": (lambda x: (x[0] ** 0.6 + (x[1] - 1) ** 2, []), [0, 1], [1, 1]),
+    "inverse": (lambda x: (x[1] - x[0], [x[1] == -(x[0] ** -1)]), [-1, 1], [-2, 0.5]),
+    "angle": (lambda x: ((bc.atan2(x[1], x[0]) - np.pi / 4) ** 2, [x[0] == 1]), [1, 1], [1, 0]),
+    "table": (lambda x: (cp.sum(bc.interp(x, [-1, 0, 1], [1, 0, 1])), []), [0, 0], [0.5, 0]),
+    "largest": (lambda x: (-cp.sum_largest(x, 1), [cp.sum_squares(x) <= 1]), [1, 0], [0.8, 0.6]),
     "matrix": (lambda x: (-cp.sum(x), [cp.outer(x, x) << np.eye(2)]), [ROOT, ROOT], [1, 0]),
 }
 
