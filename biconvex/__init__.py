@@ -27,6 +27,7 @@ from biconvex.results.history import Step
 from biconvex.results.result import Result
 from biconvex.solvers.choice import Solver
 from biconvex.trajectory.horizon import Horizon
+from biconvex.trajectory.refinement import refine
 
 __all__ = [
     "BiconvexError",
@@ -46,5 +47,6 @@ __all__ = [
     "convolve",
     "cross",
     "interp",
+    "refine",
     "run_parallel",
 ]

@@ -12,6 +12,7 @@ from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, NonNeg, N
 from biconvex.base.arrays import Array, entry_numbers, flat, largest, selection
 from biconvex.base.cones import Cones, Kind, triangle_basis, unpack
 from biconvex.base.errors import NotBiconvexError
+from biconvex.modelling.timeline import Relative
 from biconvex.modelling.trees import implied_constraints, quote
 
 
@@ -35,6 +36,11 @@ class Requirement:
         count = self.expression.size // self.dim
         return Cones(np.full(count, self.kind), np.full(count, self.dim), np.broadcast_to(self.alpha, count))
 
+    @property
+    def _scale(self) -> Array | float:
+        side = self.constraint.args[0]
+        return side.scale if isinstance(side, Relative) else 1.0
+
     def violation(self, value: Any) -> float:
         """The worst violation, where the expression has this value."""
         return largest(self.cones.violation(self.cones.excess(self.sign * flat(value).real)))
@@ -47,7 +53,7 @@ class Requirement:
             tails = tails if tails.ndim == 2 and self.constraint.axis == 1 else tails.T
             return np.column_stack([np.ravel(value[0]), tails.reshape(-1, self.dim - 1)]).ravel()
         plain = self.kind <= Kind.NONNEG and value is not None and np.size(value) == self.expression.size
-        return flat(value) if plain else None
+        return flat(value * self._scale) if plain else None
 
     def save_dual(self, multipliers: Array) -> None:
         """Give the constraint its dual value, in the layout and sign that CVXPY uses."""
@@ -70,7 +76,7 @@ class Requirement:
         else:
             if len(multipliers) > constraint.size:  # real and imaginary parts
                 multipliers = np.array([1, 1j]) @ multipliers.reshape(2, -1)
-            constraint.save_dual_value(multipliers.reshape(constraint.shape, order="F")[()])
+            constraint.save_dual_value(multipliers.reshape(constraint.shape, order="F")[()] / self._scale)
 
 
 def requirement(constraint: cp.Constraint) -> Requirement:

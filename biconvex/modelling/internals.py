@@ -92,11 +92,6 @@ def values_kept(leaves: Iterable[Any]) -> Iterator[None]:
             leaf._value = value
 
 
-def unchecked_value(expression: cp.Expression) -> Any:
-    """`.value`, without first searching the tree for parameters that have none."""
-    return expression._value_impl()
-
-
 def typed_key(node: Any) -> Any:
     """The key of a plain index, as the user typed it."""
     return node._orig_key

@@ -5,13 +5,19 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.concatenate import Concatenate
+from cvxpy.atoms.affine.hstack import Hstack
 from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.vstack import Vstack
 
 from biconvex.base.arrays import Array, entry_numbers
 from biconvex.modelling.trees import evaluate
 
 # Atoms whose entries are entries of their one argument.
 SELECTIONS = (index, special_index, cp.transpose, cp.reshape)
+# Atoms each of whose entries is an entry of an argument.
+REARRANGEMENTS = (*SELECTIONS, Promote, cp.broadcast_to, Hstack, Vstack, Concatenate)
 
 
 def variable_of(node: Any) -> cp.Variable | None:

@@ -1,4 +1,4 @@
-"""The variables of a horizon, which know their scale, their guess and how far they have been shifted."""
+"""The variables of a horizon, which know their scale, their guess and their shifts, and its expressions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,9 +6,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.wraps import Wrap
 
 from biconvex.base.arrays import Array, flat
-from biconvex.modelling.internals import stored_value
+from biconvex.modelling.internals import get_id, stored_value
 
 Values = dict[cp.Variable, Array]
 
@@ -68,3 +69,48 @@ def scale_of(variable: cp.Variable) -> Array | float:
     if isinstance(variable, TimedVariable) and variable.scale is not None:
         return flat(np.broadcast_to(variable.scale, variable.shape))
     return 1.0
+
+
+class Deferred(Wrap):
+    """An expression that is made when it is read, and again if its `maker` has a new `version` by then.
+
+    A horizon's dynamics and integrals depend on declarations that may come after them.
+    """
+
+    def __init__(self, shape: tuple[int, ...], maker: Any, subject: Any) -> None:
+        cp.Expression.__init__(self)
+        self.id = get_id()
+        self._own_shape = shape
+        self._maker = maker
+        self._subject = subject
+        self._made: tuple[int, list[cp.Expression]] = -1, []
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._own_shape
+
+    @property
+    def args(self) -> list[cp.Expression]:
+        if self._made[0] != self._maker.version:
+            self._made = self._maker.version, [self._maker.expression_of(self._subject)]
+        return self._made[1]
+
+    def is_complex(self) -> bool:
+        return False
+
+    def is_imag(self) -> bool:
+        return False
+
+    def copy(self, args: list[Any] | None = None, id_objects: Any = None) -> cp.Expression:
+        return self.args[0] if args is None else args[0]
+
+
+class Relative(Wrap):
+    """A difference over its `scale`. The dual value of its equation is that of the difference itself."""
+
+    def __init__(self, difference: cp.Expression, scale: Array) -> None:
+        self.scale = scale
+        super().__init__(cp.multiply(1 / scale, difference))
+
+    def copy(self, args: list[Any] | None = None, id_objects: Any = None) -> cp.Expression:
+        return self if args is None else args[0]

@@ -35,7 +35,7 @@ def walk(roots: Iterable[Any]) -> Iterator[Any]:
 def leaves_of(roots: Iterable[Any], kind: Any) -> list[Any]:
     """The variables or the parameters. CVXPY's own methods visit a shared term once for each path to it."""
     nodes = list(walk(roots))
-    if kind is cp.Parameter:
+    if issubclass(cp.Parameter, kind):
         nodes += [parameter for node in nodes for parameter in parameters_beside(node)]
     return list({id(node): node for node in nodes if isinstance(node, kind)}.values())
 

@@ -1,5 +1,6 @@
-"""The grid of times: phases of equal steps, whose durations may be numbers, parameters or variables."""
+"""The grid of times: phases of steps, whose durations may be numbers, parameters or variables."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -11,8 +12,23 @@ import scipy.sparse as sp
 from biconvex.base.arrays import Array, flat, selection
 from biconvex.base.errors import OptionError, require_integer
 from biconvex.trajectory import shapes
+from biconvex.trajectory.marks import Sampled
 from biconvex.trajectory.rules import Rule
 from biconvex.trajectory.values import assigned, box
+
+# The most steps, times the substeps of each. More would take many gigabytes to compile.
+MOST_STEPS = 1_000_000
+
+
+class UnevenSteps(int):
+    """A number of steps that knows the share of its phase that each one takes."""
+
+    shares: Array
+
+    def __new__(cls, shares: Array) -> "UnevenSteps":
+        steps = super().__new__(cls, len(shares))
+        steps.shares = shares
+        return steps
 
 
 class Grid:
@@ -21,6 +37,8 @@ class Grid:
     Attributes:
         durations: (phases,), or a scalar if there is one phase.
         phases: the rows of each phase that the user named, with both its ends.
+        spans, boundaries: the steps of each of those, and the first steps of all but the first.
+        shares: (steps,), each step's length over the duration that it is part of.
         step_rows: (steps, stride + 1), the rows of each step, with both its ends.
     """
 
@@ -28,17 +46,26 @@ class Grid:
         counts = list(steps) if isinstance(steps, list | tuple) or np.ndim(steps) == 1 else [steps]
         for count in counts or [steps]:
             require_integer("steps", count, 1)
+        if sum(map(int, counts)) * max(rule.substeps, 1) > MOST_STEPS:
+            raise OptionError(f"A horizon may have at most {MOST_STEPS:,} steps, with all their substeps.")
         self.rule = rule
         self.steps = int(sum(counts))
         self.rows = self.steps * rule.stride + 1
         self.step_rows = rule.stride * np.arange(self.steps)[:, None] + np.arange(rule.stride + 1)
         edges = (rule.stride * np.cumsum([0, *counts])).tolist()
         self.phases = tuple(slice(first, last + 1) for first, last in pairwise(edges))
+        self.spans = tuple(range(a // rule.stride, b // rule.stride) for a, b in pairwise(edges))
+        self.boundaries = [span.start for span in self.spans[1:]]
         self.durations = _durations(self.steps if duration is None else duration, len(counts), self.steps)
         if self.durations.size != len(counts):
             counts = [self.steps] if self.durations.size == 1 else [1] * self.steps
         self._phase = np.repeat(np.arange(len(counts)), counts)
-        self._share = 1 / np.repeat(counts, counts)
+        is_uneven = any(isinstance(count, UnevenSteps) for count in counts)
+        self.shares = (
+            np.concatenate([x.shares for x in counts]) if is_uneven else 1 / np.repeat(counts, counts)
+        )
+        self.is_even = self.durations.size == 1 and not is_uneven
+        self.known_clock: cp.Expression | None = None
         self.fixed = not (self.durations.variables() or self.durations.parameters())
 
     def guess(self, known: dict[cp.Variable, Array]) -> dict[cp.Variable, Array]:
@@ -59,7 +86,7 @@ class Grid:
             ones = {each: np.ones(each.shape) for each in self.durations.parameters() if each.value is None}
             with assigned(self.guess(known) | ones):
                 value = self.durations.value
-        return flat(value)[self._phase] * self._share
+        return flat(value)[self._phase] * self.shares
 
     def time(self) -> Array:
         """(rows,), at the durations' values."""
@@ -72,25 +99,28 @@ class Grid:
     @cached_property
     def step_lengths(self) -> cp.Expression:
         """(steps,)."""
-        return self._of_durations(sp.diags_array(self._share) @ self._phase_of_step)
+        return self._of_durations(sp.diags_array(self.shares) @ self._phase_of_step)
 
-    @cached_property
+    @property
     def clock(self) -> cp.Expression:
-        """(rows,), the time of each row."""
-        gaps = np.outer(self._share, np.diff(self.rule.nodes)).ravel()
-        shares = sp.diags_array(gaps) @ self._phase_of_step[self._step_of_row]
+        """(rows,), the time of each row. It is always the same object, which `known_clock` then holds."""
+        if self.known_clock is None:
+            self.known_clock = Sampled(self._clock())
+        return self.known_clock
+
+    def _clock(self) -> cp.Expression:
+        gaps = np.outer(self.shares, np.diff(self.rule.nodes)).ravel()
+        shares = sp.diags_array(gaps) @ self._phase_of_step[self.step_of_row]
         if self.durations.size == self.steps > 1:  # a sum for each row would fill a square matrix
             return cp.hstack([0.0, cp.cumsum(self._of_durations(shares))])
         return self._of_durations(np.cumsum(np.vstack([np.zeros(shares.shape[1]), shares.toarray()]), axis=0))
 
-    def increments(self, rate: cp.Expression) -> cp.Expression:
-        """What the rate adds to a state from the start of its step to each row but the first."""
-        step = self._step_of_row
-        scales = (self.lengths() if self.fixed else self._share)[step]
-        if rate.shape[0] == self.rows - 1 and np.ptp(scales) == 0:
-            summed = scales[0] * rate
-        else:
-            summed = (sp.diags_array(scales) @ self._quadrature(rate.shape[0])) @ rate
+    def increments(self, terms: Sequence[tuple[sp.csr_array, cp.Expression]]) -> cp.Expression:
+        """Σ matrix @ rate, at the true lengths, for matrices (rows - 1, ·) made for steps of unit length."""
+        step = self.step_of_row
+        scales = (self.lengths() if self.fixed else self.shares)[step]
+        parts = [_times(scales, matrix, rate) for matrix, rate in terms]
+        summed = sum(parts[1:], parts[0])
         if self.fixed:
             return summed
         if not self.durations.shape:
@@ -98,25 +128,37 @@ class Grid:
         durations = self._phase_of_step[step] @ self.durations
         return cp.multiply(shapes.broadcast(durations[:, None], summed.shape, "A duration"), summed)
 
-    def integral(self, integrand: cp.Expression) -> cp.Expression:
-        """The rule's quadrature of an expression with a row for each time or for each step."""
-        stride = self.rule.stride
-        steps = self._quadrature(integrand.shape[0])[stride - 1 :: stride]
+    def integral(self, terms: Sequence[tuple[sp.csr_array, cp.Expression]]) -> cp.Expression:
+        """The same summed over the steps, for matrices (steps, ·)."""
+        parts = [self._integral(matrix, integrand) for matrix, integrand in terms]
+        return sum(parts[1:], parts[0])
+
+    def _integral(self, steps: sp.csr_array, integrand: cp.Expression) -> cp.Expression:
         if self.fixed:
             return (self.lengths() @ steps) @ integrand
         if not self.durations.shape:
-            return self.durations * ((self._share @ steps) @ integrand)
-        phases = self._phase_of_step.T @ sp.diags_array(self._share) @ steps
+            return self.durations * ((self.shares @ steps) @ integrand)
+        phases = self._phase_of_step.T @ sp.diags_array(self.shares) @ steps
         return self.durations @ (phases @ integrand)
 
-    def step_starts(self, state: cp.Expression) -> cp.Expression:
-        """For each row but the first, the state at the start of its step."""
-        if self.rule.stride == 1:
-            return state[:-1]
-        return selection(self.step_rows[self._step_of_row, 0], self.rows) @ state
+    @cached_property
+    def of_steps(self) -> sp.csr_array:
+        """(rows - 1, steps), the weights of a rate that is constant over each step of unit length."""
+        shares = sp.diags_array(np.tile(self.rule.nodes[1:], self.steps))
+        return sp.csr_array(shares @ selection(self.step_of_row, self.steps))
+
+    def of_nodes(self, later: int) -> sp.csr_array:
+        """(rows - 1, rows), the rule's weights on the first row of each such step, or on its `later` ones."""
+        step = self.step_of_row
+        is_later = np.arange(self.rule.stride + 1) > 0
+        weights = np.tile(self.rule.weights * (is_later == bool(later)), (self.steps, 1))
+        row, node = np.nonzero(weights)
+        places = row, self.step_rows[step[row], node]
+        return sp.csr_array((weights[row, node], places), (len(step), self.rows))
 
     @cached_property
-    def _step_of_row(self) -> Array:
+    def step_of_row(self) -> Array:
+        """For each row but the first, the step that leads to it."""
         return np.repeat(np.arange(self.steps), self.rule.stride)
 
     @cached_property
@@ -128,14 +170,13 @@ class Grid:
             return cp.Constant(matrix @ flat(self.durations.value))
         return matrix @ self.durations if self.durations.shape else (matrix @ np.ones(1)) * self.durations
 
-    def _quadrature(self, count: int) -> sp.csr_array:
-        """(rows - 1, count), the rule's weights for steps of unit length."""
-        step = self._step_of_row
-        if count == self.steps:
-            return sp.diags_array(np.tile(self.rule.nodes[1:], self.steps)) @ selection(step, count)
-        weights = np.tile(self.rule.weights, (self.steps, 1))
-        row, node = np.nonzero(weights)
-        return sp.csr_array((weights[row, node], (row, self.step_rows[step[row], node])), (len(step), count))
+
+def _times(scales: Array, matrix: sp.csr_array, rate: cp.Expression) -> cp.Expression:
+    """A multiple of the identity needs no matrix."""
+    is_diagonal = matrix.shape == (matrix.nnz,) * 2 and np.array_equal(matrix.indices, np.arange(matrix.nnz))
+    if is_diagonal and np.ptp(weights := scales * matrix.data) == 0:
+        return weights[0] * rate
+    return (sp.diags_array(scales) @ matrix) @ rate
 
 
 def _durations(given: Any, phases: int, steps: int) -> cp.Expression:

@@ -4,17 +4,21 @@ from functools import partial
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from biconvex.base.arrays import Array
-from biconvex.base.errors import OptionError, require_integer, unknown
+from biconvex.base.errors import OptionError, require_integer
 from biconvex.modelling.timeline import Timeline
-from biconvex.modelling.trees import quote
-from biconvex.trajectory import accuracy, plotting, sampling, shapes
+from biconvex.trajectory import accuracy, controls, costates, plotting, sampling, shapes, simulation
+from biconvex.trajectory.declarations import Declarations
+from biconvex.trajectory.equations import Scheme
 from biconvex.trajectory.grid import Grid
 from biconvex.trajectory.guess import guess
+from biconvex.trajectory.marks import Stepwise
 from biconvex.trajectory.receding import shifted
-from biconvex.trajectory.rules import RULES
-from biconvex.trajectory.signals import Signal, declare
+from biconvex.trajectory.review import Review
+from biconvex.trajectory.rules import rule_named
+from biconvex.trajectory.signals import Role
 from biconvex.trajectory.system import System
 
 
@@ -25,16 +29,21 @@ class Horizon:
         steps: how many, or a list with the steps of each phase.
         duration: a number, a `Parameter` or a `Variable`; or a vector or a list of them, with one for each
             phase or for each step. By default each step lasts 1.
-        rule: "euler" or "implicit_euler" (order 1), "trapezoid" (order 2), or "radau" (collocation of
-            order 5, with three rows to a step).
+        rule: "euler" or "implicit_euler" (order 1), "trapezoid" (order 2), "rk4" (order 4, which holds every
+            control), or "radau" (collocation of order 5, with three rows to a step).
+        substeps: how many Runge-Kutta steps "rk4" takes in each step, up to 100. With them, a horizon may
+            have up to a million steps.
     """
 
-    def __init__(self, steps: Any, duration: Any = None, rule: str = "trapezoid") -> None:
-        if not isinstance(rule, str) or rule not in RULES:
-            raise unknown("rule", rule, RULES)
-        self._grid = grid = Grid(steps, duration, RULES[rule])
+    def __init__(
+        self, steps: Any, duration: Any = None, rule: str = "trapezoid", *, substeps: int = 1
+    ) -> None:
+        self._grid = grid = Grid(steps, duration, rule_named(rule, substeps))
         self._system = System(grid)
-        self._timeline = Timeline(grid.rule.stride, partial(guess, self._system), self._system.review)
+        self._scheme = Scheme(self._system)
+        self._review = Review(self._scheme)
+        self._timeline = Timeline(grid.rule.stride, partial(guess, self._system), self._review.of_problem)
+        self._declare = Declarations(self._scheme, self._timeline, self._review)
         self._forwards = [] if grid.durations.is_nonneg() else [grid.durations >= 0]
 
     @property
@@ -55,11 +64,12 @@ class Horizon:
     @property
     def time(self) -> Array:
         """The time of each row, from zero, at the present value of the duration or else at its guess."""
+        self._review.gave_guessed_time |= bool(self._grid.durations.variables())
         return self._grid.time()
 
     @property
     def clock(self) -> cp.Expression:
-        """`time` as an expression, for a model that depends on time while the duration may change."""
+        """`time` as an expression. A function of it is exact between the rows, and for any duration."""
         return self._grid.clock
 
     @property
@@ -69,7 +79,10 @@ class Horizon:
 
     @property
     def phases(self) -> tuple[slice, ...]:
-        """The rows of each phase, with both its ends: `x[h.phases[1]][0]` is where the second begins."""
+        """The rows of each phase, with both its ends: `x[h.phases[1]][0]` is where the second begins.
+
+        The row that two phases share has a state from before its jump, and a held control of the later phase.
+        """
         return self._grid.phases
 
     @property
@@ -85,7 +98,9 @@ class Horizon:
     @property
     def constraints(self) -> list[cp.Constraint]:
         """A new list of the dynamics and the end conditions, to which you add your own."""
-        own = [each for signal in self._system.signals for each in self._system.constraints_of(signal)]
+        system = self._system
+        signals = [*system.states, *system.algebraics, *system.controls]
+        own = [each for signal in signals for each in self._scheme.equations.constraints_of(signal)]
         return [*own, *self._forwards]
 
     def state(
@@ -113,12 +128,12 @@ class Horizon:
                 line from `initial` to `final`. If it has only `initial`, it follows the dynamics, unless
                 they run away.
             scale: the typical size of the entries. The solver measures its steps by it, and the dynamics
-                and end conditions are divided by it, so that the feasibility tolerance is relative.
+                and end conditions are divided by it, so that the feasibility tolerance is relative. No dual
+                value changes.
             nonneg: as in CVXPY.
         """
-        return self._declare(
-            self._system.states, "x", size, name, initial, final, bounds, guess, scale, nonneg
-        )
+        options = {"bounds": bounds, "guess": guess, "scale": scale, "nonneg": nonneg}
+        return self._declare.signal(Role.STATE, size, name, initial=initial, final=final, **options).variable
 
     def control(
         self,
@@ -131,93 +146,164 @@ class Horizon:
         guess: Any = None,
         scale: Any = None,
         nonneg: bool = False,
+        hold: Any = None,
+        previous: Any = None,
+        rate: Any = None,
     ) -> cp.Variable:
         """Declare a control, with the arguments of `state`. With no guess it starts at zero, if it may.
 
-        Under "euler" and in discrete time, a control is held from each row to the next, and its last row
-        has no effect. "implicit_euler" and "radau" take no rate at the first row, so that row is made to
-        equal the second: it is always the control to apply now.
-        """
-        signals = self._system.controls
-        return self._declare(signals, "u", size, name, initial, final, bounds, guess, scale, nonneg)
+        Its first row is always the control to apply now.
 
-    def ode(self, state: cp.Variable, rate: Any) -> cp.Constraint:
-        """Give a state its derivative. Returns the equation, which is also among `constraints`.
+        Args:
+            hold: True keeps it constant over each step, as a digital controller does, under any rule. A
+                list such as [1, 1, 3, 15] keeps it so over blocks of steps. False lets it follow the rule's
+                polynomial. If left out, it does that too, unless it serves only dynamics in discrete time
+                or dynamics that are written step by step, which hold it.
+            previous: the control that was applied last: numbers or a `Parameter`. The first move counts
+                from it, over one step.
+            rate: [lower, upper], the bounds on its change in a second, in the forms of `bounds`.
+        """
+        options = {"bounds": bounds, "guess": guess, "scale": scale, "nonneg": nonneg}
+        return self._declare.control(
+            size, name, hold, previous, rate, initial=initial, final=final, **options
+        )
+
+    def algebraic(
+        self,
+        size: int | None = None,
+        *,
+        name: str | None = None,
+        bounds: Any = None,
+        guess: Any = None,
+        scale: Any = None,
+        nonneg: bool = False,
+    ) -> cp.Variable:
+        """Declare a variable that an `equation` fixes at every instant, with the arguments of `state`."""
+        options = {"bounds": bounds, "guess": guess, "scale": scale, "nonneg": nonneg}
+        return self._declare.signal(Role.ALGEBRAIC, size, name, **options).variable
+
+    def ode(self, state: cp.Variable, rate: Any, *, phase: int | None = None) -> cp.Constraint:
+        """Give a state its derivative. Returns the equation of its rows, which is also among `constraints`.
 
         Args:
             state: as `state` returned it.
             rate: an expression of the state's shape, a list of its columns, or a constant. With one row for
                 each step instead, the rate is constant over each step, whatever the rule.
+            phase: the one phase that has this rate, counted from 0. By default all have it that get no other.
         """
-        signal = self._without_dynamics(state)
-        columns = shapes.columns_of(rate, state.shape, self.steps, f"The rate of {signal.name}")
-        self._system.set_dynamics(signal, columns, discrete=False)
-        after = self._grid.step_starts(state) + _joined([self._grid.increments(each) for each in columns])
-        signal.equation = signal.equate("dynamics", state[1:], after)
-        return signal.equation
+        return self._declare.dynamics(state, rate, phase, discrete=False)
 
-    def next(self, state: cp.Variable, expression: Any) -> cp.Constraint:
+    def next(self, state: cp.Variable, expression: Any, *, phase: int | None = None) -> cp.Constraint:
         """Give a state its dynamics in discrete time: row k + 1 equals row k of `expression`.
 
-        The expression takes the same forms as a rate in `ode`. Returns the equation.
+        The arguments take the same forms as in `ode`. Returns the equation.
         """
-        signal = self._without_dynamics(state)
-        if self._grid.rule.stride > 1:
-            raise OptionError(f"The state {signal.name} cannot be in discrete time under {self.rule!r}.")
-        columns = shapes.columns_of(expression, state.shape, self.steps, f"The next value of {signal.name}")
-        self._system.set_dynamics(signal, columns, discrete=True)
-        after = [each if each.shape[0] == self.steps else each[:-1] for each in columns]
-        signal.equation = signal.equate("dynamics", state[1:], _joined(after))
-        return signal.equation
+        return self._declare.dynamics(state, expression, phase, discrete=True)
 
-    def integral(self, integrand: Any) -> cp.Expression:
-        """The integral over time, by the rule, of a constant or of each column of an expression.
+    def equation(self, algebraic: cp.Variable, residual: Any) -> cp.Constraint:
+        """Make `residual` zero at every instant. Returns the equation of the rows.
+
+        The residual has the shape of the algebraic variable. Together, the equations must be solvable for
+        the algebraic variables, which makes the system one of index one.
+        """
+        return self._declare.equation(algebraic, residual)
+
+    def jump(self, state: cp.Variable, expression: Any, *, after: int) -> None:
+        """Let the state begin the phase that follows phase `after` at the value that `expression` has there.
+
+        The expression takes the same forms as a rate, or is a single row. The state's own row at that time
+        has its value from before the jump, so a condition for the impact is a constraint on that row.
+        """
+        self._declare.jump(state, expression, after)
+
+    def integral(self, integrand: Any, *, phase: int | None = None) -> cp.Expression:
+        """The integral over time, or over one phase, of a constant or of each column of an expression.
 
         The expression has a row for each time, or for each step if it is constant over the steps.
         """
-        integrand = shapes.expression(integrand, "The integrand")
-        rows = self._grid.rows
-        self._system.refuse_inner_products([integrand], "an integrand")
-        if integrand.ndim <= 2 and integrand.shape[:1] in ((rows,), (self.steps,)):
-            self._system.integrals.append(self._grid.integral(integrand))
-            return self._system.integrals[-1]
-        if integrand.size == 1 and not any(map(self._system.find, integrand.variables())):
-            return cp.sum(self._grid.durations) * integrand
-        raise OptionError(
-            f"The integrand {quote(integrand)} has shape {integrand.shape}, but needs a row for each of "
-            f"the {rows} times. Sum over a state's entries alone, as in `cp.sum(x**2, axis=1)`."
+        return self._declare.integral(integrand, phase)
+
+    def rate(self, control: cp.Variable) -> cp.Expression:
+        """The control's change in a second, in its own shape: each row's move over the time that it takes.
+
+        The first row has the move from `previous`, or is zero. An integral counts that move if the control
+        is held.
+        """
+        return controls.rate_of(self._grid, self._system.own(control, Role.CONTROL))
+
+    def held(self, data: Any) -> cp.Expression:
+        """Data with a row for each step, such as a forecast, as a signal that is constant over each step.
+
+        The result has a row for each time, and so can be combined with states and controls.
+        """
+        data = shapes.expression(data, "The data")
+        if data.shape[:1] != (self.steps,):
+            raise OptionError(
+                f"The data have shape {data.shape}, but need a row for each of {self.steps} steps."
+            )
+        return Stepwise(
+            data[np.minimum(np.arange(self._grid.rows) // self._grid.rule.stride, self.steps - 1)]
         )
 
     def constraints_of(self, variable: cp.Variable) -> list[cp.Constraint]:
-        """The `constraints` of one state or control: initial, final and dynamics, where it has them."""
-        return self._system.constraints_of(self._system.own(variable))
+        """The `constraints` of one variable of the horizon. Its ends come first, and its dynamics last."""
+        return self._scheme.equations.constraints_of(self._system.own(variable))
 
     def initial(self, variable: cp.Variable) -> tuple[Array, cp.Expression] | None:
         """The indices of the entries that `initial` fixes, and their values; None if it fixes none."""
         end = self._system.own(variable).initial
         return None if end is None else (end.entries, end.values)
 
+    def at(self, expression: cp.Expression, times: Any) -> cp.Expression:
+        """`sample` as an expression, for a cost or a constraint at times between the rows.
+
+        The duration must be a number. Call it after `ode`, since a state's curve follows its rate.
+        """
+        return sampling.at(self._scheme, expression, times)
+
     def sample(self, expression: cp.Expression, times: Any) -> Array:
         """The value of a state, a control or an expression of them at one time or many, within the horizon.
 
-        It follows the polynomials that the rule assumes, and keeps a control within its bounds.
+        Each signal follows its own curve between the rows, and a control stays within its bounds.
         """
-        return sampling.sample(self._system, expression, times)
+        self._review.gave_sample = True
+        return sampling.sample(self._scheme, expression, times)
+
+    def costate(self, state: cp.Variable) -> Array:
+        """The slope of the cost to go in each entry of the state, at each time, after a solve.
+
+        For `cp.Maximize`, the cost is the negative of the objective.
+        """
+        return costates.costate(self._system, self._system.own(state, Role.STATE))
+
+    def simulate(self, state: Any, control: Any, duration: float, *, start: float = 0.0) -> Any:
+        """The state after `duration`, by an accurate integration of the declared dynamics. No value changes.
+
+        Args:
+            state: the entries of all the states in the order of their declaration, or a list with an array
+                for each. The result has the same form.
+            control: the same for the controls, which keep this value; or a function of time that gives it.
+            duration: in discrete time, a whole number of steps.
+            start: the time at which it begins, for the clock, the data and the phases. Beyond the horizon,
+                data keep their last value.
+        """
+        self._declare.require_dynamics()
+        return simulation.simulate(self._system, state, control, duration, start)
 
     def error(self) -> dict[str, float]:
         """For each state's name, its largest distance from an exact integration under the same controls.
 
-        The estimate is in the state's own units. If it is too large, take more steps or a rule of higher
-        order. Data that vary with time count as interpolated between the rows, and dynamics that are given
-        step by step count as exact.
+        Algebraic variables are listed too, and integrals as "integral", "integral 2" and so on. Each estimate
+        is in its own units. If one is too large, see `refine`. Data that vary with time count as interpolated
+        between the rows. An unstable plant counts as magnifying an error at most tenfold.
         """
-        for state in self._system.states:
-            self._system.constraints_of(state)
-        return accuracy.errors(self._system)
+        self._declare.require_dynamics()
+        self._review.of_errors()
+        return accuracy.errors(self._scheme).overall
 
     def plot(self) -> Any:
         """Draw each state and control against time, with its bounds dashed. Returns the Matplotlib figure."""
-        return plotting.plot(self._system)
+        return plotting.plot(self._scheme)
 
     def shift(self, count: int = 1) -> None:
         """Move the solution `count` steps on, and hold its end, as the start for a receding horizon.
@@ -226,30 +312,9 @@ class Horizon:
         Nothing is compiled again. Parameters are yours to set, and `time` still begins at zero.
         """
         require_integer("count", count, 0)
-        self._timeline.move(int(count), shifted(self._system, int(count)))
-
-    def _declare(
-        self, signals: list[Signal], letter: str, size: Any, name: Any, *options: Any
-    ) -> cp.Variable:
-        taken = {each.name for each in self._system.signals}
-        if name is None:
-            numbered = (f"{letter}{number or ''}" for number in range(len(taken) + 1))
-            name = next(each for each in numbered if each not in taken)
-        if not isinstance(name, str) or name in taken:
-            raise OptionError(f"Each state and control needs a string of its own as a name, not {name!r}.")
-        signals.append(declare(self._grid, self._timeline, size, name, *options))
-        return signals[-1].variable
-
-    def _without_dynamics(self, state: Any) -> Signal:
-        signal = self._system.find(state)
-        if signal is None or signal in self._system.controls:
-            raise OptionError(
-                f"{quote(state)} is not a state of this horizon. Pass a whole variable from its `state`."
-            )
-        if signal.columns:
-            raise OptionError(f"The state {signal.name} already has dynamics. Call `ode` or `next` once.")
-        return signal
+        self._timeline.move(int(count), shifted(self._scheme, int(count)))
 
 
-def _joined(columns: list[cp.Expression]) -> cp.Expression:
-    return columns[0] if len(columns) == 1 else cp.hstack(columns)
+def scheme_of(horizon: Horizon) -> Scheme:
+    """For the modules that work on whole horizons."""
+    return horizon._scheme  # noqa: SLF001

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from biconvex.base.arrays import Array
+from biconvex.trajectory.bases import Points
+from biconvex.trajectory.equations import Scheme
 from biconvex.trajectory.sampling import within_steps
 from biconvex.trajectory.signals import Signal
-from biconvex.trajectory.system import System
 from biconvex.trajectory.values import box, value_of
 
 PANEL = (6.4, 1.5)  # inches
@@ -17,22 +18,24 @@ MOST_IN_A_LEGEND = 8
 POINTS_IN_A_STEP = 9
 
 
-def plot(system: System) -> Any:
+def plot(scheme: Scheme) -> Any:
     """See `Horizon.plot`."""
     import matplotlib.pyplot as plt  # slow to import, and most programs never draw
 
-    for signal in system.signals:
+    system = scheme.system
+    signals = [*system.states, *system.algebraics, *system.controls]
+    for signal in signals:
         value_of(signal.variable)
     count = max(len(system.signals), 1)
     columns = math.ceil(count / PANELS_IN_A_COLUMN)
     rows = math.ceil(count / columns)
     figure = plt.figure(figsize=(PANEL[0] * columns, PANEL[1] * rows + 0.5), layout="constrained")
     first = None
-    for number, signal in enumerate(system.signals):
+    for number, signal in enumerate(signals):
         column, row = divmod(number, rows)
         axes = figure.add_subplot(rows, columns, row * columns + column + 1, sharex=first)
         first = first or axes
-        _panel(axes, system, signal)
+        _panel(axes, scheme, signal)
         if row == rows - 1 or number == count - 1:
             axes.set_xlabel("time")
         else:
@@ -41,10 +44,10 @@ def plot(system: System) -> Any:
     return figure
 
 
-def _panel(axes: Any, system: System, signal: Signal) -> None:
-    grid = system.grid
-    time = system.grid.time()
-    times, values = _curve(system, signal)
+def _panel(axes: Any, scheme: Scheme, signal: Signal) -> None:
+    grid = scheme.system.grid
+    time = grid.time()
+    times, values = _curve(scheme, signal)
     lines = axes.plot(times, values, label=[f"{signal.name}[{entry}]" for entry in range(signal.width)])
     for side in box(signal.variable):
         side = np.where(np.isfinite(side), side, np.nan).reshape(grid.rows, -1)
@@ -65,13 +68,13 @@ def _panel(axes: Any, system: System, signal: Signal) -> None:
             text.set_parse_math(False)
 
 
-def _curve(system: System, signal: Signal) -> tuple[Array, Array]:
+def _curve(scheme: Scheme, signal: Signal) -> tuple[Array, Array]:
     """Each step is drawn from end to end, so a control's jumps are upright. Discrete states are joined."""
-    grid = system.grid
-    time = system.grid.time()
+    grid = scheme.system.grid
+    time = grid.time()
     if signal.discrete:
         return time, value_of(signal.variable).reshape(grid.rows, -1)
     steps = np.repeat(np.arange(grid.steps), POINTS_IN_A_STEP)
     shares = np.tile(np.linspace(0, 1, POINTS_IN_A_STEP), grid.steps)
     times = time[grid.step_rows[steps, 0]] + shares * grid.lengths()[steps]
-    return times, within_steps(system, signal, steps, shares)
+    return times, within_steps(scheme, signal, Points(steps, shares))

@@ -1,6 +1,7 @@
-"""A state or a control: its variable, its end conditions and, for a state, its dynamics."""
+"""A state, a control or an algebraic variable: its variable, its ends, and what is declared of it."""
 
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 import cvxpy as cp
@@ -8,10 +9,18 @@ import numpy as np
 
 from biconvex.base.arrays import Array
 from biconvex.base.errors import OptionError, require_integer
-from biconvex.modelling.timeline import TimedVariable, Timeline
+from biconvex.modelling.timeline import Relative, TimedVariable, Timeline
 from biconvex.trajectory import shapes
 from biconvex.trajectory.grid import Grid
 from biconvex.trajectory.values import box
+
+
+class Role(Enum):
+    """Each has the letter that its signals are named by."""
+
+    STATE = "x"
+    CONTROL = "u"
+    ALGEBRAIC = "z"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,22 +32,42 @@ class End:
     constraint: cp.Constraint
 
 
+@dataclass(frozen=True, eq=False)
+class Jump:
+    """A state begins a phase at `after` (1, width), which equals `blocks` at the end of the phase before."""
+
+    blocks: list[cp.Expression]
+    after: cp.Variable
+
+
 @dataclass(eq=False)
 class Signal:
     """A variable with a row for each time.
 
     Attributes:
         scale: (width,), the typical size of each entry; None if it was not given.
-        columns: a state's rate, or if `discrete` its next value, in blocks of columns side by side.
-        equation: a state's dynamics, or what ties a control's unused row to its neighbour.
+        dynamics: by phase, or by None for all the others, a state's rate in blocks of columns side by side.
+            It is the next value if `discrete`, and for an algebraic variable the residual.
+        jumps: by the step that follows each.
+        hold: whether a control is declared to be held, or None if it declares nothing.
+        leaders: for each step, the first of the block that a held control keeps its value over.
+        previous: (1, width), the value from which a control's first move counts.
+        limits: those on a control's rate.
+        equation: a state's dynamics, or an algebraic variable's equation.
     """
 
+    role: Role
     variable: cp.Variable
     scale: Array | None
     initial: End | None = None
     final: End | None = None
-    columns: list[cp.Expression] = field(default_factory=list)
+    dynamics: dict[int | None, list[cp.Expression]] = field(default_factory=dict)
     discrete: bool = False
+    jumps: dict[int, Jump] = field(default_factory=dict)
+    hold: bool | None = None
+    leaders: Array | None = None
+    previous: cp.Expression | None = None
+    limits: list[cp.Constraint] = field(default_factory=list)
     equation: cp.Constraint | None = None
 
     @property
@@ -50,9 +79,16 @@ class Signal:
         return int(np.prod(self.variable.shape[1:]))
 
     @property
-    def constraints(self) -> list[cp.Constraint]:
-        ends = [end.constraint for end in (self.initial, self.final) if end is not None]
-        return ends if self.equation is None else [*ends, self.equation]
+    def ends(self) -> list[cp.Constraint]:
+        return [end.constraint for end in (self.initial, self.final) if end is not None]
+
+    @property
+    def blocks(self) -> list[cp.Expression]:
+        """Those of all its phases."""
+        return [block for blocks in self.dynamics.values() for block in blocks]
+
+    def in_phase(self, phase: int) -> list[cp.Expression]:
+        return self.dynamics.get(phase) or self.dynamics.get(None, [])
 
     def equate(
         self, what: str, left: cp.Expression, right: cp.Expression, entries: Any = slice(None)
@@ -61,23 +97,25 @@ class Signal:
         if self.scale is None:
             equation = left == right
         else:
-            equation = cp.multiply(np.broadcast_to(1 / self.scale[entries], left.shape), left - right) == 0
+            equation = Relative(left - right, np.broadcast_to(self.scale[entries], left.shape)) == 0
         return equation.set_label(f"{what} of {self.name}")
 
 
 def declare(
     grid: Grid,
     timeline: Timeline,
+    role: Role,
     size: Any,
     name: str,
-    initial: Any,
-    final: Any,
+    *,
+    initial: Any = None,
+    final: Any = None,
     bounds: Any,
     guess: Any,
     scale: Any,
     nonneg: bool,
 ) -> Signal:
-    """Check the arguments of `Horizon.state` or `Horizon.control`, and make the variable."""
+    """Check the arguments of `Horizon.state`, and make the variable."""
     size = size[0] if isinstance(size, tuple) and len(size) == 1 else size
     if size is not None:
         require_integer(f"The size of {name}", size, 1)
@@ -85,12 +123,28 @@ def declare(
     bounds = shapes.bounds_of(bounds, shape, name)
     scale = None if scale is None else _scale(scale, size or 1, name)
     variable = TimedVariable(shape, timeline, scale, name=name, bounds=bounds, nonneg=nonneg)
-    signal = Signal(variable, scale)
+    signal = Signal(role, variable, scale)
     signal.initial = _end(signal, initial, 0, "initial")
     signal.final = _end(signal, final, -1, "final")
     if guess is not None:
         variable.save_value(np.clip(shapes.guess_of(guess, shape, grid.time, name), *box(variable)))
     return signal
+
+
+def companion(signal: Signal, what: str, rows: Array, is_bounded: bool) -> TimedVariable:
+    """A variable for the signal's values at other instants, each of which is near one of these rows."""
+    variable = signal.variable
+    assert isinstance(variable, TimedVariable)
+    sides = variable.bounds if is_bounded else None
+    bounds = sides and [
+        side[rows] if np.ndim(side) or isinstance(side, cp.Expression) else side for side in sides
+    ]
+    options = {
+        "name": f"{signal.name} {what}",
+        "bounds": bounds,
+        "nonneg": is_bounded and variable.is_nonneg(),
+    }
+    return TimedVariable((len(rows), *variable.shape[1:]), variable.timeline, signal.scale, **options)
 
 
 def _scale(given: Any, width: int, name: str) -> Array:

@@ -1,118 +1,132 @@
-"""The states and controls of a horizon together, and their dynamics as a function of numbers."""
+"""All that has been declared on a grid, and the basis that follows for each signal."""
 
-import warnings
+from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import MulExpression
-from cvxpy.atoms.affine.index import index
 
-from biconvex.base.arrays import Array, dense
+from biconvex.base.arrays import Array
 from biconvex.base.errors import OptionError
-from biconvex.modelling.internals import unchecked_value
-from biconvex.modelling.trees import quote, walk
+from biconvex.modelling.trees import quote
+from biconvex.trajectory import bases
+from biconvex.trajectory.bases import Basis
 from biconvex.trajectory.grid import Grid
-from biconvex.trajectory.rules import EULER, IMPLICIT_EULER, Rule
-from biconvex.trajectory.signals import Signal
+from biconvex.trajectory.marks import Stepwise
+from biconvex.trajectory.rowwise import rows_read, sources_of
+from biconvex.trajectory.signals import Role, Signal, companion
 
 
 @dataclass(frozen=True, eq=False)
+class Integral:
+    """Over these steps, of an expression with a row for each time or for each step."""
+
+    integrand: cp.Expression
+    span: range
+
+
+@dataclass(eq=False)
 class System:
-    """All that has been declared on a grid."""
+    """The declarations may come in any order, so whatever follows from several is worked out late.
+
+    Attributes:
+        has_real_phases: whether a phase has dynamics, a cost or a jump of its own.
+        companions: the variables for a signal's values at a stage, each with the rows that it is near.
+        version: counts the declarations that may change an equation.
+    """
 
     grid: Grid
-    states: list[Signal] = field(default_factory=list)
-    controls: list[Signal] = field(default_factory=list)
-    integrals: list[cp.Expression] = field(default_factory=list)
-    _rules: dict[Signal, Rule] = field(default_factory=dict)
+    signals: list[Signal] = field(default_factory=list)
+    integrals: list[Integral] = field(default_factory=list)
+    has_real_phases: bool = False
+    companions: dict[tuple[Signal, int], tuple[cp.Variable, Array]] = field(default_factory=dict)
+    version: int = 0
+    _uses: dict[Signal, set[Basis]] = field(default_factory=lambda: defaultdict(set))
+
+    def having(self, role: Role) -> list[Signal]:
+        return [each for each in self.signals if each.role is role]
 
     @property
-    def signals(self) -> list[Signal]:
-        return [*self.states, *self.controls]
+    def states(self) -> list[Signal]:
+        return self.having(Role.STATE)
+
+    @property
+    def controls(self) -> list[Signal]:
+        return self.having(Role.CONTROL)
+
+    @property
+    def algebraics(self) -> list[Signal]:
+        return self.having(Role.ALGEBRAIC)
 
     def find(self, variable: object) -> Signal | None:
         return next((each for each in self.signals if each.variable is variable), None)
 
-    def own(self, variable: object) -> Signal:
-        if (signal := self.find(variable)) is None:
+    def own(self, variable: object, role: Role | None = None) -> Signal:
+        signal = self.find(variable)
+        if signal is not None and role in (None, signal.role):
+            return signal
+        if role is None:
             raise OptionError(f"{quote(variable)} is not a state or a control of this horizon.")
-        return signal
+        method = role.name.lower()
+        kind = "an algebraic variable" if role is Role.ALGEBRAIC else f"a {method}"
+        raise OptionError(
+            f"{quote(variable)} is not {kind} of this horizon. Pass a whole variable from its `{method}`."
+        )
 
-    def set_dynamics(self, state: Signal, columns: list[cp.Expression], discrete: bool) -> None:
-        """Dynamics given step by step hold a control over each step, at its first row or its last."""
-        grid = self.grid
-        self.refuse_inner_products(columns, f"the dynamics of {state.name}")
-        state.columns = columns
-        state.discrete = discrete
-        stepwise = [block for block in columns if discrete or block.shape[0] == grid.steps]
-        if not (self.controls and stepwise) or grid.rule.stride > 1:
-            return
-        slices = [node for node in walk(stepwise) if isinstance(node, index)]
-        later = [each for each in slices if each.shape[:1] == (grid.steps,) and each.key[0].start == 1]
-        for rule, roots in ((EULER, stepwise), (IMPLICIT_EULER, later)):
-            used = {id(node) for node in walk(roots)}
-            self._rules.update({each: rule for each in self.controls if id(each.variable) in used})
+    def set_dynamics(self, signal: Signal, phase: int | None, blocks: list[cp.Expression]) -> None:
+        """Note how they use each control."""
+        signal.dynamics[phase] = blocks
+        self.has_real_phases |= phase is not None
+        self.version += 1
+        for block in blocks if self.controls else ():
+            if signal.discrete or block.shape[0] == self.grid.steps:
+                read = rows_read(block, self.grid.steps)
+                asked = {key: (Basis.HELD, Basis.HELD_LATE)[min(x)] for key, x in read.items() if len(x) == 1}
+            else:
+                asked = {id(node): bases.of_rule(self.grid) for node, _ in sources_of([block])}
+            for control in self.controls:
+                if id(control.variable) in asked:
+                    self._uses[control].add(asked[id(control.variable)])
 
-    def refuse_inner_products(self, roots: list[cp.Expression], place: str) -> None:
-        """In CVXPY `u * x` sums over time, and the scalar would silently stand for every row."""
-        for node in walk(roots):
-            if type(node) is MulExpression and node.args[0].shape in ((self.grid.rows,), (self.grid.steps,)):
-                timed = node.args[1].shape and any(map(self.find, node.variables()))
-                if timed and not any(node is each for each in walk(self.integrals)):
-                    raise OptionError(
-                        f"{quote(node)} in {place} sums over time, as `*` and `@` do between vectors. "
-                        "Write `cp.multiply(a, b)`, inside `cp.sum` if you mean the sum."
-                    )
+    def basis(self, signal: Signal) -> Basis:
+        if signal.role is not Role.CONTROL:
+            return Basis.HELD if signal.discrete else Basis.NODAL
+        if signal.hold:
+            return Basis.HELD
+        basis = bases.of_undeclared_control(self.grid, self._uses[signal] if signal.hold is None else set())[
+            0
+        ]
+        may_jump = self.has_real_phases and self.grid.rule.stride == 1 and not signal.limits
+        return Basis.BROKEN if basis is Basis.COLLOCATED and may_jump else basis
 
-    def rule_of(self, control: Signal) -> Rule:
-        """The rule whose collocated rows the control follows."""
-        return self._rules.get(control, self.grid.rule)
+    def basis_of(self, source: Any) -> Basis:
+        """Of a term with a row for each time. Data follow the polynomial through the rows of each step."""
+        if (signal := self.find(source)) is not None:
+            return self.basis(signal)
+        if not isinstance(source, Stepwise):
+            return Basis.NODAL
+        if source.signal is None or self.basis(source.signal) is Basis.HELD:
+            return Basis.HELD
+        return Basis.HELD_LATE if self.grid.rule.stride == 1 else Basis.COLLOCATED
 
-    def constraints_of(self, signal: Signal) -> list[cp.Constraint]:
-        """A control's unused row is tied to its neighbour if it is the first, or has a final value."""
-        if signal.equation is None and signal in self.controls:
-            control = signal.variable
-            rule = self.rule_of(signal)
-            if 0 not in rule.collocated:
-                signal.equation = signal.equate("first row", control[:1], control[1:2])
-            elif signal.final and rule.stride not in rule.collocated:
-                signal.equation = signal.equate("last row", control[-1:], control[-2:-1])
-        elif signal.equation is None:
-            raise OptionError(f"The state {signal.name} has no dynamics. Give them with `ode` or `next`.")
-        return signal.constraints
+    def is_in_dispute(self, control: Signal) -> bool:
+        """Whether the uses of a control that declares nothing ask for different bases."""
+        return control.hold is None and bases.of_undeclared_control(self.grid, self._uses[control])[1]
 
-    def review(self, constraints: list[cp.Constraint]) -> None:
-        """Warn of a problem that leaves the horizon's constraints out, and refuse one at odds with them."""
-        stated = {id(each) for each in constraints}
-        own = {id(each) for state in self.states if state.equation is not None for each in state.constraints}
-        if own and not own & stated:
-            warnings.warn(
-                "The problem has none of its horizon's dynamics. Pass `h.constraints` to `Problem`.",
-                stacklevel=1,
-            )
-        self._refuse_ties(constraints, stated)
+    def at_stage(self, signal: Signal, stage: int, rows: Array) -> cp.Variable:
+        """The signal's variable for a stage whose instants are near these rows."""
+        if (signal, stage) not in self.companions:
+            variable = companion(signal, f"at stage {stage}", rows, signal.role is Role.ALGEBRAIC)
+            self.companions[signal, stage] = variable, rows
+        return self.companions[signal, stage][0]
 
-    def _refuse_ties(self, constraints: list[cp.Constraint], stated: set[int]) -> None:
-        """Refuse an equation that ties a control to a state in all rows, if two of its rows must be equal.
-
-        Together they would hold the state still over the first step.
-        """
-        tied = [each for each in self.controls if id(each.equation) in stated]
-        tied = [each for each in tied if 0 not in self.rule_of(each).collocated]
-        for constraint in constraints if tied else ():
-            if isinstance(constraint, cp.constraints.Equality) and constraint.shape[:1] == (self.grid.rows,):
-                used = [self.find(each) for each in constraint.variables()]
-                if (found := [each for each in tied if each in used]) and set(used) & set(self.states):
-                    raise OptionError(
-                        f"{quote(constraint)} ties {found[0].name} to a state in the first row, which under "
-                        f"{self.grid.rule.name!r} only repeats the second. Write it for the rows `[1:]`."
-                    )
-
-
-def evaluate(block: cp.Expression) -> Array:
-    """A block of a rate as a matrix."""
-    return dense(unchecked_value(block)).reshape(block.shape[0], -1)
+    def spans(self, signal: Signal) -> list[tuple[range, list[cp.Expression]]]:
+        """The steps of each run of phases that have the same dynamics, with those."""
+        if list(signal.dynamics) == [None]:
+            return [(range(self.grid.steps), signal.dynamics[None])]
+        pieces = ((span, signal.in_phase(phase)) for phase, span in enumerate(self.grid.spans))
+        return [(span, blocks) for span, blocks in pieces if blocks]
 
 
 def side_by_side(values: list[Array]) -> Array:
@@ -125,6 +139,7 @@ def apart(matrix: Array, signals: list[Signal]) -> dict[cp.Variable, Array]:
     result = {}
     first = 0
     for signal in signals:
-        result[signal.variable] = matrix[:, first : first + signal.width].reshape(signal.variable.shape)
+        shape = (len(matrix), *signal.variable.shape[1:])
+        result[signal.variable] = matrix[:, first : first + signal.width].reshape(shape)
         first += signal.width
     return result

@@ -6,11 +6,12 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.expressions.leaf import Leaf
 
 from biconvex.base.arrays import Array, dense
 from biconvex.base.errors import OptionError
-from biconvex.modelling.internals import values_kept
-from biconvex.modelling.trees import names, quote
+from biconvex.modelling.internals import stored_value, values_kept
+from biconvex.modelling.trees import evaluate, leaves_of, names
 
 
 @contextmanager
@@ -24,11 +25,18 @@ def assigned(values: Mapping[Any, Array]) -> Iterator[None]:
 
 def value_of(expression: cp.Expression) -> Array:
     """The expression's value, or an error that names what has none."""
-    if (value := expression.value) is None:
-        unset = [leaf for leaf in (*expression.variables(), *expression.parameters()) if leaf.value is None]
-        subject = names(unset) or quote(expression)
-        raise OptionError(f"{subject} has no value yet. Solve the problem first.")
-    return dense(value)
+    if unset := _unset(expression):
+        raise OptionError(f"{names(unset)} has no value yet. Solve the problem first.")
+    return dense(evaluate(expression))
+
+
+def has_value(expression: cp.Expression) -> bool:
+    return not _unset(expression)
+
+
+def _unset(expression: cp.Expression) -> list[Any]:
+    leaves = [expression] if isinstance(expression, cp.Variable) else leaves_of([expression], Leaf)
+    return [leaf for leaf in leaves if stored_value(leaf) is None]
 
 
 def box(variable: cp.Variable) -> tuple[Array, Array]:

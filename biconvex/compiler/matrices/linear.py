@@ -12,20 +12,14 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
-from cvxpy.atoms.affine.concatenate import Concatenate
-from cvxpy.atoms.affine.hstack import Hstack
-from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.unary_operators import NegExpression
-from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.affine.wraps import Wrap
 
 from biconvex.base.arrays import Array, entry_numbers, flat, joined, ranges
 from biconvex.modelling.internals import CONSTANT_ID, LinOp, get_problem_matrix, has_compiled_form, reshape
-from biconvex.modelling.slices import SELECTIONS
+from biconvex.modelling.slices import REARRANGEMENTS
 from biconvex.modelling.trees import evaluate, walk
 
-# Atoms each of whose entries is an entry of an argument.
-REARRANGEMENTS = (*SELECTIONS, Promote, cp.broadcast_to, Hstack, Vstack, Concatenate)
 # Nested products with dense matrices multiply the terms. Past this many, CVXPY multiplies the matrices.
 MOST_TERMS = 5_000_000
 

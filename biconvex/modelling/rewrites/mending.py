@@ -16,6 +16,7 @@ from biconvex.modelling.rewrites.forms import quadratic_form
 from biconvex.modelling.rewrites.pairs import along_axes
 from biconvex.modelling.rewrites.polynomials import running_product
 from biconvex.modelling.rewrites.signs import with_sign
+from biconvex.modelling.timeline import Deferred
 from biconvex.modelling.trees import Substitution, evaluate, leaves_of
 from biconvex.program.functions import POWER, WHOLE_POWER
 
@@ -36,6 +37,7 @@ class Mender(Substitution):
         self._rules: dict[type, Callable[[Any], cp.Expression | None]] = {
             Power: self._power,
             cp.PowerApprox: self._power,
+            Deferred: lambda node: node.args[0],  # as it is now
             cp.huber: _huber,
             cp.norm1: _norm,
             cp.norm_inf: _norm,
