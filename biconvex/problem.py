@@ -10,10 +10,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from biconvex.base.arrays import Array
 from biconvex.base.errors import NotBiconvexError, OptionError, unknown
 from biconvex.driver.explain import explain
 from biconvex.driver.forms import Forms
 from biconvex.driver.options import check_limits, check_run_options, checked_options
+from biconvex.driver.sensitivity import sensitivity
 from biconvex.driver.solving import Solve
 from biconvex.modelling import rules
 from biconvex.modelling.blocks import Block, Consensus, tuple_of
@@ -178,6 +180,23 @@ class Problem:
         if verbose:
             print(f"{result.status}: {result.value:.8g}. {result.message}")
         return result
+
+    def sensitivity(self, expression: cp.Expression, parameter: cp.Parameter) -> Array:
+        """The derivative of the expression's value at the solution by the parameter, after a converged solve.
+
+        Its shape is `expression.shape + parameter.shape`. It holds while the same constraints stay active.
+        It warns if the solution is degenerate, and so may have no derivative.
+        """
+        if not isinstance(expression, cp.Expression):
+            raise OptionError(f"The first argument must be a CVXPY expression, not {quote(expression)}.")
+        if not any(parameter is each for each in self._parameters):
+            raise OptionError(f"{quote(parameter)} is not a parameter of the problem.")
+        if parameter.is_complex() or parameter.sparse_idx is not None or parameter.attributes["diag"]:
+            raise OptionError(f"A derivative needs a real and dense parameter, unlike {quote(parameter)}.")
+        if self._forms.solution is None:
+            found = "there has been none" if self._last is None else f"the last ended {self._last.status}"
+            raise OptionError(f"A derivative needs a solve that has converged, and {found}.")
+        return sensitivity(self._forms.solution, expression, parameter)
 
     def _check_stop(self) -> None:
         if not isinstance(self._stop, Consensus | None):

@@ -13,7 +13,7 @@ from biconvex.base.arrays import Array, entry_numbers, flat, largest, selection
 from biconvex.base.cones import Cones, Kind, triangle_basis, unpack
 from biconvex.base.errors import NotBiconvexError
 from biconvex.modelling.timeline import Relative
-from biconvex.modelling.trees import implied_constraints, quote
+from biconvex.modelling.trees import implied_constraints, is_complex, quote
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ def requirement(constraint: cp.Constraint) -> Requirement:
     """The constraint in the common form."""
     if isinstance(constraint, Equality | Zero):
         difference = constraint.expr
-        if difference.is_complex():
+        if is_complex(difference):
             difference = cp.hstack([_vector(cp.real(difference)), _vector(cp.imag(difference))])
         return Requirement(constraint, difference, Kind.ZERO, sign=-1.0)
     if isinstance(constraint, Inequality | NonPos | NonNeg):

@@ -12,6 +12,7 @@ from typing import Any
 import cvxpy as cp
 
 from biconvex.driver.assembly import Assembly
+from biconvex.driver.sensitivity import Solution
 from biconvex.driver.starts import Starts
 from biconvex.modelling import partition
 from biconvex.modelling.assumptions import on_infinities
@@ -44,11 +45,12 @@ class Forms:
         self._models: dict[bool, Model] = {}
         self._assemblies: dict[Model, Assembly] = {}
         self._starts: Starts | None = None
+        self.solution: Solution | None = None
         self._assembly(smooth=self._blocks is None)
 
     def __getstate__(self) -> dict[str, Any]:
         """An assembly knows objects by their `id()`, which a copy does not keep. The copy makes its own."""
-        return self.__dict__ | {"_assemblies": {}, "_starts": None}
+        return self.__dict__ | {"_assemblies": {}, "_starts": None, "solution": None}
 
     @property
     def exact(self) -> Assembly:

@@ -12,6 +12,7 @@ from biconvex.driver.derivatives import check_derivatives
 from biconvex.driver.draws import Draws
 from biconvex.driver.forms import Forms
 from biconvex.driver.multistart import run_starts
+from biconvex.driver.sensitivity import Solution
 from biconvex.driver.verdict import WHY, best, judge
 from biconvex.results.history import HEADER, Step, table_row
 from biconvex.results.result import Result
@@ -105,6 +106,8 @@ class Solve:
         usable = result.status in ("converged", "feasible") or result.stopped == "iteration_limit"
         z = None if result.stopped == "diverged" else end.z
         self.forms.starts_of(form).note_solution(z, end.multipliers if usable else None)
+        is_regular = result.status == "converged" and end.multipliers is not None
+        self.forms.solution = Solution(form, end.z, end.multipliers) if is_regular else None
         cut = next((run.stopped for run in runs if run.stopped in AT_ONCE), result.stopped)
         if cut is not result.stopped:
             result = replace(result, stopped=cut, message=f"{result.message} {WHY[cut]}")

@@ -40,6 +40,12 @@ def leaves_of(roots: Iterable[Any], kind: Any) -> list[Any]:
     return list({id(node): node for node in nodes if isinstance(node, kind)}.values())
 
 
+def is_complex(expression: cp.Expression) -> bool:
+    """As its own method, which visits a shared term once for each path to it."""
+    leaves = (node for node in walk([expression]) if not node.args)
+    return any(leaf.is_complex() for leaf in leaves) and expression.is_complex()
+
+
 def parameters_beside(node: Any) -> list[cp.Parameter]:
     """Those of an exponent or a threshold, which are not among the atom's arguments."""
     if isinstance(node, Power):

@@ -1,6 +1,6 @@
 """Hypothesis strategies and checks for testing how a model converges.
 
-Everything here uses the public interface of `biconvex` alone, and judges it with plain CVXPY and SciPy.
+The checks judge `biconvex` from outside, with plain CVXPY and SciPy.
 
 A check takes a problem and a `start`, which maps any of its variables and parameters to values. Other
 keywords go to `Problem.solve`. It raises AssertionError with a sentence that says what went wrong, and puts
@@ -13,6 +13,7 @@ try:
 except ImportError as error:
     raise ImportError('biconvex.testing needs Hypothesis: pip install "biconvex[testing]"') from error
 
+from biconvex.testing.closed_loop import check_closed_loop, disturbances
 from biconvex.testing.planted import Planted, bilinear_dynamics, bilinear_equalities, factorisations
 from biconvex.testing.result_checks import check_convergence, check_reproducible, check_resolve, check_status
 from biconvex.testing.stationarity import available_decrease
@@ -26,6 +27,7 @@ __all__ = [
     "available_decrease",
     "bilinear_dynamics",
     "bilinear_equalities",
+    "check_closed_loop",
     "check_convergence",
     "check_decrease",
     "check_feasibility_kept",
@@ -35,6 +37,7 @@ __all__ = [
     "check_simulation",
     "check_status",
     "check_substitution",
+    "disturbances",
     "expression_trees",
     "factorisations",
     "initial_states",

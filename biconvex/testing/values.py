@@ -42,6 +42,10 @@ def parameter_values(problem: bc.Problem, radius: float = 1.0, zeros: bool = Tru
     return _near(problem.parameters(), radius, {}, zeros)
 
 
+def parameters_near(parameters: list[cp.Parameter], radius: Any) -> st.SearchStrategy[dict]:
+    return _near(list(parameters), radius, {}, zeros=False)
+
+
 def initial_states(horizon: bc.Horizon, radius: Any = 1.0) -> st.SearchStrategy[dict]:
     """A value for each `Parameter` in the horizon's initial conditions, for use as a check's `start`.
 

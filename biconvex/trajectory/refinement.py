@@ -35,7 +35,7 @@ MOST_MERGED = 2.0
 MOST_GROWTH = 2.0
 MOST_ROUNDS = 20
 # Each solve is this much more accurate than the tolerance, but at least as accurate as by default.
-SOLVER_SHARE = 1e-2
+SOLVER_SHARE = 0.1
 # Where a step's controls are compared with those of its halves.
 PROBES = np.array([0.125, 0.375, 0.625, 0.875])
 

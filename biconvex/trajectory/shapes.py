@@ -10,6 +10,7 @@ import numpy as np
 
 from biconvex.base.arrays import Array, dense
 from biconvex.base.errors import OptionError
+from biconvex.modelling.trees import is_complex
 
 Shape = tuple[int, ...]
 
@@ -154,7 +155,7 @@ def columns_of(given: Any, shape: Shape, steps: int, what: str) -> list[cp.Expre
 
 
 def _block(given: cp.Expression, shape: Shape, steps: int, what: str) -> cp.Expression:
-    if given.is_complex():
+    if is_complex(given):
         raise OptionError(f"{what} is complex. Give its real and imaginary parts entries of their own.")
     width = int(np.prod(shape[1:]))
     for count in (shape[0], steps):

@@ -11,6 +11,8 @@ from scipy.integrate import solve_ivp
 
 import gallery
 from biconvex import testing as bt
+from tests.gallery import peers
+from tests.gallery.transcription import Transcription
 
 PHYSICS = {
     "battery_dispatch": lambda t, x, u: 0.9 * u[0] - u[1] / 0.9,
@@ -26,23 +28,6 @@ PHYSICS = {
     "rigid_body": lambda t, x, u: ([*u, 0] - np.cross(x, x * [1, 2, 3])) / [1, 2, 3],
     "stirred_tank": lambda t, x, u: u * ([10, 0] - x) + [-50 * x[0] - 10 * x[0] ** 2, 50 * x[0] - 100 * x[1]],
     "variable_steps": lambda t, x, u: [x[2:], u],
-}
-# IPOPT's costs for the same problems in plain CVXPY, extrapolated to short steps where the grids differ.
-COSTS = {
-    "battery_dispatch": -583.18,
-    "bilinear_oscillator": 4.122,
-    "bloch": 2.461,
-    "block_pushing": 1.590,
-    "cart_with_drag": 473.0,
-    "epidemic": 29.30,
-    "free_final_time": 15.168,
-    "loop_written": 3.7785,
-    "mars_landing": 1561.7,
-    "pendulum_cartesian": 12.719,
-    "predator_prey": 1.344,
-    "rigid_body": 0.4625,
-    "stirred_tank": 24.20,
-    "variable_steps": 5.492,
 }
 
 
@@ -64,12 +49,11 @@ def test_an_example_is_short_and_right(name):
     h, problem = build()
     result = problem.solve()
     assert result.status == "converged"
-    # With steps of their own lengths there are many local optima, a few percent apart.
-    assert result.value == pytest.approx(COSTS[name], rel=0.06 if name == "variable_steps" else 0.005)
+    assert result.value == pytest.approx(getattr(peers, name)(Transcription(h)), rel=1e-3)
     assert bt.available_decrease(problem) < 1e-4
     if name == "pendulum_cartesian":
         follow_the_angle(h)
-    else:
+    elif name in PHYSICS:
         tolerance = {"euler": 1e-5, "implicit_euler": 0.1, "trapezoid": 0.01}[h.rule]
         bt.check_simulation(h, PHYSICS[name], tolerance=tolerance, discrete=name == "loop_written")
 
@@ -77,7 +61,6 @@ def test_an_example_is_short_and_right(name):
 def test_the_manual_shows_each_example_with_its_plot():
     docs = Path(__file__).parents[2] / "docs"
     page = (docs / "gallery.md").read_text(encoding="utf-8")
-    assert sorted(COSTS) == sorted(gallery.NAMES)
     for name in gallery.NAMES:
         assert f'--8<-- "gallery/{name}.py"' in page and f"images/gallery/{name}.png" in page
         assert (docs / "images" / "gallery" / f"{name}.png").stat().st_size < 60_000

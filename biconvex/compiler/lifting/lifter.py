@@ -33,7 +33,10 @@ from biconvex.compiler.lifting.symbols import (
 from biconvex.compiler.lifting.terms import terms
 from biconvex.modelling.rewrites.implicit import Implicit
 from biconvex.modelling.rewrites.smooth import Call
-from biconvex.modelling.trees import BILINEAR, quote
+from biconvex.modelling.trees import BILINEAR, is_complex, quote
+
+# CVXPY walks a shared term once for each path to it. One with more nodes than this gets a symbol instead.
+LARGEST_SHARED = 100
 
 
 class Lifter:
@@ -62,6 +65,7 @@ class Lifter:
         ] = {}  # keeps the node, so that its id stays its own
         self._factors: dict[int, tuple[Any, list[cp.Expression]]] = {}
         self._links: dict[int, Symbol] = {}
+        self._sizes: dict[int, tuple[Any, int]] = {}
         for each in coordinates:
             variable = each.variable
             shape = variable.shape if each.basis is None else (each.size,)
@@ -76,6 +80,8 @@ class Lifter:
                 self.standing_for[id(node)] = [self._name(part, node) for part in _parts(lifted)]
                 lifted = _assemble(self.standing_for[id(node)])
             self._lifted[id(node)] = node, lifted
+        elif self._needs_symbol(node, lifted := self._lifted[id(node)][1]):
+            self._lifted[id(node)] = node, self._name(lifted, node)
         return self._lifted[id(node)][1]
 
     def keep(self, *expressions: cp.Expression) -> None:
@@ -83,11 +89,22 @@ class Lifter:
         self._lifted |= {id(each): (each, each) for each in expressions}
 
     def symbol(self, shape: tuple[int, ...], role: Role, like: cp.Expression | None) -> Symbol:
-        symbol = Symbol(shape, role, None if like is None or like.is_complex() else like)
+        is_signed = like is not None and (like.is_nonneg() or like.is_nonpos()) and not is_complex(like)
+        symbol = Symbol(shape, role, like if is_signed else None)
         symbol.columns = np.arange(self.width, self.width + symbol.size)
         self.width += symbol.size
         self.symbols.append(symbol)
         return symbol
+
+    def _needs_symbol(self, node: cp.Expression, lifted: cp.Expression) -> bool:
+        if lifted is node or self._tree_size(lifted) <= LARGEST_SHARED:
+            return False
+        return lifted.is_affine() and not lifted.is_constant() and not lifted.is_complex()
+
+    def _tree_size(self, node: cp.Expression) -> int:
+        if id(node) not in self._sizes:
+            self._sizes[id(node)] = node, 1 + sum(map(self._tree_size, node.args))
+        return self._sizes[id(node)][1]
 
     def _rewrite(self, node: cp.Expression) -> cp.Expression:
         if isinstance(node, Symbol):

@@ -70,6 +70,7 @@ class Rewriter:
         # Each keeps its node, so that the id stays its own.
         self._fitted: dict[tuple[int, Curvature], tuple[Any, cp.Expression]] = {}
         self._replaced: dict[tuple[int, Any], tuple[Any, cp.Expression | None]] = {}
+        self._polynomial: dict[int, tuple[Any, bool]] = {}
         self._norms: dict[Any, Any] = {}
         self._keys = StructuralKeyCache()
         self._notes: dict[tuple[int, str], Rewrite] = {}
@@ -177,7 +178,10 @@ class Rewriter:
     def _is_polynomial(self, node: Any) -> bool:
         if AFFINE in self._curvature(node):
             return True
-        return polynomials.is_polynomial_atom(node) and all(map(self._is_polynomial, node.args))
+        if id(node) not in self._polynomial:
+            found = polynomials.is_polynomial_atom(node) and all(map(self._is_polynomial, node.args))
+            self._polynomial[id(node)] = node, found
+        return self._polynomial[id(node)][1]
 
     def _signed_arguments(self, node: Any, curved: list[int]) -> list[Any]:
         """A factor's own sign does not bear on whether the product rises with it."""
