@@ -42,7 +42,7 @@ def sensitivity(solution: Solution, expression: cp.Expression, parameter: cp.Par
     doubts = []
     for index in np.ndindex(parameter.shape):
         change = still.copy()
-        change[index] = NUDGE * (abs(nearby.data[index]) or min(largest(nearby.data), 1.0) or 1.0)
+        change[index] = NUDGE * (abs(float(nearby.data[index])) or min(largest(nearby.data), 1.0) or 1.0)
         step, doubt = system.step(_difference(lambda x: system.conditions(nearby.point(x)), change))
         columns.append(nearby.change(step, change) / change[index])
         doubts.append(doubt)

@@ -106,8 +106,8 @@ class Solve:
         usable = result.status in ("converged", "feasible") or result.stopped == "iteration_limit"
         z = None if result.stopped == "diverged" else end.z
         self.forms.starts_of(form).note_solution(z, end.multipliers if usable else None)
-        is_regular = result.status == "converged" and end.multipliers is not None
-        self.forms.solution = Solution(form, end.z, end.multipliers) if is_regular else None
+        y = end.multipliers if result.status == "converged" else None
+        self.forms.solution = None if y is None else Solution(form, end.z, y)
         cut = next((run.stopped for run in runs if run.stopped in AT_ONCE), result.stopped)
         if cut is not result.stopped:
             result = replace(result, stopped=cut, message=f"{result.message} {WHY[cut]}")

@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from biconvex.local.stationarity import Iterate
-from biconvex.methods.alternation.admm import admm
-from biconvex.methods.alternation.block_step import HEAVY_PENALTY
 from biconvex.methods.joint import regularisation
-from biconvex.methods.joint.barrier import ELASTICITY, STIFF, BarrierSteps
+from biconvex.methods.joint.barrier import ELASTICITY, BarrierSteps
 from biconvex.methods.joint.loop import minimise
 from biconvex.methods.joint.sqp import SqpSteps, cross_over
 from biconvex.methods.run import AIM, DerivedRun, End, Run
@@ -19,13 +17,19 @@ from biconvex.results.status import Stopped
 
 @dataclass(frozen=True)
 class Stage:
-    """Takes an iterate, and returns where it ended and why. The history gives its steps its `name`."""
+    """Takes an iterate, and returns where it ended and why. The history gives its steps its `name`.
+
+    With `restart`, it begins at the point that this picks, and without multipliers.
+    """
 
     name: str
     method: Callable[[Run], End]
+    restart: Callable[[Run], Iterate] | None = None
 
     def __call__(self, run: Run, iterate: Iterate) -> End:
         run.now = iterate
+        if self.restart is not None:
+            run.now = Iterate(self.restart(run).point)
         with run.log.stage(self.name):
             try:
                 return self.method(run)
@@ -57,28 +61,9 @@ def barrier(run: Run, elastic: bool, elasticity: float = ELASTICITY) -> End:
     return Stage("crossover", cross_over)(run, end.iterate) if run.converged(end.iterate) else end
 
 
-def stiffer(run: Run) -> End:
-    """From the start again, with a penalty on the elastic variables that the cost cannot overcome."""
-    run.now = Iterate(run.origin.point)
-    return barrier(run, False, STIFF)
-
-
 def descent(run: Run) -> End:
-    """Short SQP steps from the cheapest feasible point, which stay in its basin."""
-    run.now = Iterate(run.best.point)
+    """Short SQP steps, which stay in their basin."""
     return minimise(SqpSteps(run, regularisation.FLAT))
-
-
-def admm_afresh(run: Run) -> End:
-    """Without the multipliers, which have often run away."""
-    run.now = Iterate(run.point)
-    return admm(run)
-
-
-def admm_heavier(run: Run) -> End:
-    """From the start again, with a penalty that the cost cannot overcome."""
-    run.now = Iterate(run.origin.point)
-    return admm(run, HEAVY_PENALTY)
 
 
 def feasible_point(run: Run, solve: Callable[[Run], End], from_best: bool) -> End:

@@ -8,8 +8,10 @@ from biconvex.methods import situations as when
 from biconvex.methods import stages
 from biconvex.methods.alternation.admm import admm
 from biconvex.methods.alternation.bcd import bcd
+from biconvex.methods.alternation.block_step import HEAVY_PENALTY
 from biconvex.methods.alternation.sweeps import opening_sweeps
 from biconvex.methods.joint import moves
+from biconvex.methods.joint.barrier import STIFF
 from biconvex.methods.run import End, Run
 from biconvex.methods.stages import Stage, in_turn
 from biconvex.results.status import is_cheaper
@@ -58,19 +60,19 @@ def _hop(distance: float) -> Stage:
 PLAN = Stage("", follow_plan)
 BCD = Stage("bcd", bcd)
 ADMM = Stage("admm", admm)
-AFRESH = Stage("afresh", stages.admm_afresh)
-HEAVIER = Stage("heavier", stages.admm_heavier)
+AFRESH = Stage("afresh", admm, restart=lambda run: run.now)
+HEAVIER = Stage("heavier", partial(admm, penalty=HEAVY_PENALTY), restart=lambda run: run.origin)
 SWEEPS = Stage("sweeps", opening_sweeps)
 NEWTON = Stage("newton", stages.newton)
 SQP = Stage("sqp", stages.sqp)
 BARRIER = Stage("barrier", partial(stages.barrier, elastic=False))
 ELASTIC = Stage("elastic", partial(stages.barrier, elastic=True))
-STIFFER = Stage("stiffer", stages.stiffer)
+STIFFER = Stage("stiffer", partial(stages.barrier, elastic=False, elasticity=STIFF), lambda run: run.origin)
 KINKS = Stage("kinks", partial(stages.kinks, solve=follow_plan, pins=False))
 PINNED_KINKS = Stage("pinned", partial(stages.kinks, solve=follow_plan, pins=True))
 FEASIBLE_POINT = Stage("feasibility", partial(stages.feasible_point, solve=solve, from_best=True))
 FEASIBLE_NEARBY = Stage("feasibility", partial(stages.feasible_point, solve=follow_plan, from_best=False))
-DESCENT = Stage("descent", stages.descent)
+DESCENT = Stage("descent", stages.descent, restart=lambda run: run.best)
 ESCAPE = Stage("escape", moves.escape)
 
 PLANS = (

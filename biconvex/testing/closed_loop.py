@@ -59,7 +59,7 @@ def check_closed_loop(
     with at(problem, start):
         path = [np.concatenate([np.ravel(each.value) for each in measured])]
         for tick, added in enumerate(_rows(disturbance, ticks, horizon.steps, len(path[0]))):
-            first = {"seed": 0, "warm_start": False} if tick == 0 else {}
+            first: dict[str, Any] = {"seed": 0, "warm_start": False} if tick == 0 else {}
             result = stand_in(problem).solve(**(first | options))
             if result.status not in ("converged", "feasible"):
                 raise AssertionError(f"At tick {tick} there is no plan from {path[-1]}. {result.message}")

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import DOP853, LSODA
 
-from biconvex.base.arrays import Array
+from biconvex.base.arrays import Array, largest
 from biconvex.trajectory.bases import Basis, Points
 from biconvex.trajectory.equations import Scheme
 from biconvex.trajectory.plant import Algebra, Rates, RowFunction, Values
@@ -137,7 +137,7 @@ class _Flow:
         planned = self._ends[:, : self._count]
         own, true = (self._algebraics(points, self._given(points, x)) for x in (planned, planned + errors))
         found = self._algebra.values(true - own)
-        return {x.name: (found[x.variable], np.abs(value_of(x.variable)).max() or 1.0) for x in signals}
+        return {x.name: (found[x.variable], np.array(largest(value_of(x.variable)) or 1.0)) for x in signals}
 
     def _quadrature(self, integral: Integral) -> Array:
         """(steps, columns), as the rule has it."""

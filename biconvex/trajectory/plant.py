@@ -103,6 +103,7 @@ class Rates:
                 if (inside := (points.steps >= span.start) & (points.steps < span.stop)).any():
                     values = blocks(points, given)
                     result = values if result is None else np.where(inside[:, None], values, result)
+            assert result is not None
             columns.append(result)
         return np.hstack(columns)
 

@@ -78,15 +78,15 @@ def refine(
     accuracy = min(SOLVER_SHARE * tolerance, 1e-6)
     solver = _Solver(build, has_phases, {"tolerance": accuracy, "feasibility_tolerance": accuracy, **options})
     mesh = [np.linspace(0, 1, count + 1) for count in (steps if has_phases else [steps])]
-    last = None
-    for _ in range(MOST_ROUNDS):
-        coarse = solver.solved(mesh, last)
+    coarse = solver.solved(mesh, None)
+    for left in reversed(range(MOST_ROUNDS)):
         last = solver.solved([_halved(each) for each in mesh], coarse)
         error, by_step = _estimate(coarse, last)
         met = error <= tolerance and last.result.status == "converged"
         mesh = _equidistributed(mesh, by_step, tolerance, last.horizon.order)
-        if met or 2 * sum(len(each) - 1 for each in mesh) > most_steps:
+        if met or not left or 2 * sum(len(each) - 1 for each in mesh) > most_steps:
             break
+        coarse = solver.solved(mesh, last)
     if not met:
         warnings.warn(
             f"refine did not meet the tolerance. With {last.horizon.steps} steps the error is {error:.2g}. "

@@ -1,6 +1,7 @@
 """Values between the rows, by each signal's basis, as expressions and as numbers."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -96,9 +97,7 @@ def _at_times(
     for first in range(0, len(times), grid.rows):
         own = times[first : first + grid.rows]
         padded = np.pad(own, (0, grid.rows - len(own)), "edge")
-        (part,) = with_sources(
-            [expression], lambda x, axis, t=padded: _source_at(scheme, x, axis, t, between)
-        )  # type: ignore[misc]
+        (part,) = with_sources([expression], partial(_source_at, scheme, times=padded, between=between))
         parts.append(part[: len(own)])
     return cp.concatenate(parts, axis=0)
 
