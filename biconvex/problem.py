@@ -185,7 +185,8 @@ class Problem:
         """The derivative of the expression's value at the solution by the parameter, after a converged solve.
 
         Its shape is `expression.shape + parameter.shape`. It holds while the same constraints stay active.
-        It warns if the solution is degenerate, and so may have no derivative.
+        It warns if the solution is degenerate, and so may have no derivative. The two mirrored entries of a
+        symmetric parameter share their derivative equally.
         """
         if not isinstance(expression, cp.Expression):
             raise OptionError(f"The first argument must be a CVXPY expression, not {quote(expression)}.")

@@ -41,10 +41,13 @@ def sensitivity(solution: Solution, expression: cp.Expression, parameter: cp.Par
     columns = []
     doubts = []
     for index in np.ndindex(parameter.shape):
+        length = nearby.nudge(index)
         change = still.copy()
-        change[index] = NUDGE * (abs(float(nearby.data[index])) or min(largest(nearby.data), 1.0) or 1.0)
+        change[index] = length
+        if parameter.ndim == 2 and parameter.size > 1 and parameter.is_symmetric():
+            change = (change + change.T) / 2
         step, doubt = system.step(_difference(lambda x: system.conditions(nearby.point(x)), change))
-        columns.append(nearby.change(step, change) / change[index])
+        columns.append(nearby.change(step, change) / length)
         doubts.append(doubt)
     if not system.is_determined(lambda step: nearby.change(NUDGE * step, still)):
         doubts.append(f"{quote(expression)} is not the same in all the solutions nearby")
@@ -74,12 +77,19 @@ class _Nearby:
         if not np.array_equal(self._binding.read()[program.data], self._z[program.data]):
             raise OptionError("A parameter has changed since the last solve. Solve again first.")
 
+    def nudge(self, index: tuple[int, ...]) -> float:
+        """For this entry of the parameter. One that is zero or infinite takes its size from the others."""
+        sizes = np.nan_to_num(np.abs(self.data), posinf=0.0)
+        return NUDGE * (float(sizes[index]) or min(largest(sizes), 1.0) or 1.0)
+
     def point(self, change: Array) -> Point:
         z = self._z.copy()
         try:
             with values_kept([self._parameter]):
                 self._parameter.save_value(self.data + change)
                 z[self._program.data] = self._binding.read()[self._program.data]
+        except OptionError as error:
+            raise OptionError(f"{quote(self._parameter)} is on the edge of its domain. {error}") from None
         finally:
             self._binding.read()  # the variables' boxes follow the parameter
         return self._program.lifted.point(z)

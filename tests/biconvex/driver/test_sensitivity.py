@@ -94,3 +94,14 @@ def test_a_derivative_needs_a_present_solution():
     p.value = 3.0
     with pytest.raises(bc.OptionError, match="has changed"):
         problem.sensitivity(x, p)
+
+
+def test_symmetric_infinite_and_zero_parameters():
+    x, Q = cp.Variable(2), cp.Parameter((2, 2), PSD=True, value=np.array([[2, 0.5], [0.5, 1]]))
+    problem = solved(cp.quad_form(x, Q) / 2 - x[0])
+    assert problem.sensitivity(x[0], Q) == pytest.approx(-np.outer(x.value, x.value), abs=1e-6)
+    limit, weight = cp.Parameter(2, value=[np.inf, 0.5]), cp.Parameter(nonneg=True, value=0.0)
+    problem = solved(cp.sum_squares(x - 1) + weight * cp.sum_squares(x), [x <= limit])
+    assert problem.sensitivity(x, limit) == pytest.approx(np.diag([0, 1]), abs=1e-6)
+    with pytest.raises(bc.OptionError, match="edge of its domain"):
+        problem.sensitivity(x, weight)
