@@ -52,7 +52,7 @@ class SecondOrder:
             )
             row_metric = sub.cones.spread(sizes) ** 2 / unit
             self._system = NewtonSystem(solver.kkt, self._H, local.jacobian, N, self._metric, row_metric)
-            weight = next(filter(self._system.factorise, WEIGHTS), np.inf)
+            weight = next(filter(self._system.inertia_is_right, WEIGHTS), np.inf)
             self.is_minimum = weight <= SADDLE or not sub.has_hessian
 
     def newton_step(self, slope: Array) -> tuple[float, Array]:

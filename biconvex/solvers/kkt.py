@@ -8,6 +8,7 @@ an inactive one costs nothing.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import qdldl
@@ -150,6 +151,7 @@ class KKT:
         for each in self._foldings:
             each.add(data, weights, self._A.data)
         self._factors.update(self._matrix, upper=True)
+        vars(self).pop("_pivots", None)
 
     def solve(self, residual: Array, drift: Array, W: BlockDiagonal) -> tuple[Array, Array, Array]:
         """Δd, Δs = AΔd and Δy, such that PΔd − AᵀΔy = −residual and Δy = −drift − WΔs."""
@@ -163,7 +165,15 @@ class KKT:
 
     def is_minimum(self) -> bool:
         """Whether P is positive definite along the active rows, by the signs of the pivots."""
-        return int(np.count_nonzero(self._factors.factors()[1] > 0)) == self._n
+        return int(np.count_nonzero(self._pivots > 0)) == self._n
+
+    def is_singular(self) -> bool:
+        """Whether rounding has left a pivot at zero, so that the signs say nothing."""
+        return not self._pivots.all()
+
+    @cached_property
+    def _pivots(self) -> Array:
+        return self._factors.factors()[1]
 
 
 def _explicit(template: ConeProgram) -> Array:

@@ -16,6 +16,8 @@ from biconvex.solvers.kkt import KKT, BlockDiagonal
 # These two are the least that factorise stably without pivoting.
 PRIMAL_REGULARISATION = 1e-9
 DUAL_REGULARISATION = 1e-12
+# The dual one after a zero pivot. Its product with a small curvature must outlast rounding.
+SINGULAR_REGULARISATION = 1e-7
 # More seldom converge.
 REFINEMENTS = 3
 # The relative residual that needs no refinement.
@@ -38,11 +40,23 @@ class NewtonSystem:
         self._H = H
         self._J = J
         self._metric = metric
-        self._dual_shift = DUAL_REGULARISATION * row_metric
-        self.W = N.shifted(self._dual_shift).inverse()
+        self._N = N
+        self._row_metric = row_metric
+        self._regularise(DUAL_REGULARISATION)
         self._per_column = metric**-0.5
         self._per_row = row_metric**-0.5
         self._shift = 0 * metric
+
+    def _regularise(self, share: float) -> None:
+        self._dual_shift = share * self._row_metric
+        self.W = self._N.shifted(self._dual_shift).inverse()
+
+    def inertia_is_right(self, weight: float) -> bool:
+        """As `factorise`, but a singular matrix is tried again with softer rows, as in IPOPT."""
+        if self.factorise(weight) or not self._kkt.is_singular():
+            return self._kkt.is_minimum()
+        self._regularise(SINGULAR_REGULARISATION)
+        return self.factorise(weight)
 
     def factorise(self, weight: float) -> bool:
         """With δ = `weight`. Returns whether the inertia is that of a minimum."""

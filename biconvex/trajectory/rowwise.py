@@ -112,7 +112,7 @@ def sums_over_time(
 ) -> Iterator[Any]:
     """The terms that reduce a state or a control over time. `lengths` are those of an axis of time.
 
-    An integral, a sample, and `cp.sum(cp.multiply(weights, u))` are meant so.
+    An integral, a sample, `cp.sum(cp.multiply(weights, u))` and a constant matrix of rows are meant so.
     """
     for node in _unmarked(roots):
         for arg, axis in _reductions(node, lengths):
@@ -133,7 +133,7 @@ def _reductions(node: Any, lengths: tuple[int, int]) -> list[tuple[Any, int]]:
         return [(node.args[0], 0)]
     if type(node) is MulExpression and all(arg.ndim for arg in node.args):
         left, right = node.args
-        keeps_rows = left.is_constant() and left.ndim == 2 and left.shape[0] in lengths
+        keeps_rows = left.is_constant() and left.ndim == 2 and (left.shape[0] > 1 or 1 in lengths)
         return [] if keeps_rows else [(left, left.ndim - 1), (right, 0)]
     return []
 

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import biconvex as bc
+import centroidal
+from biconvex.local.second_order import SecondOrder
 
 V = cp.Variable
 INACTIVE = {
@@ -64,3 +66,11 @@ def test_a_circle_far_from_the_origin_is_found(centre):
     x, y = V(), V()
     circle = (x - centre) ** 2 + (y - centre) ** 2 == 1
     assert_solves(cp.Minimize(x + y - 2 * centre), [circle], -np.sqrt(2))
+
+
+def test_a_zero_pivot_is_not_taken_for_a_saddle(monkeypatch):
+    """The trot's model curves up, but so gently that the least regularisation cancels in rounding."""
+    monkeypatch.setattr(SecondOrder, "downward", lambda *given: pytest.fail("A saddle was suspected."))
+    scenario = centroidal.load_scenario("trot")
+    replanner = centroidal.Replanner(scenario, horizon=1.0, dt=0.025)
+    assert replanner.replan(0.0, centroidal.State(com=scenario.initial.com)).ok
