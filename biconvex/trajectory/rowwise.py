@@ -112,15 +112,15 @@ def sums_over_time(
 ) -> Iterator[Any]:
     """The terms that reduce a state or a control over time. `lengths` are those of an axis of time.
 
-    An integral, a sample, `cp.sum(cp.multiply(weights, u))` and a constant matrix of rows are meant so.
+    An integral, a sample, `cp.sum(cp.multiply(weights, u))` and a constant matrix are meant so.
     """
     for node in _unmarked(roots):
-        for arg, axis in _reductions(node, lengths):
+        for arg, axis in _reductions(node):
             if arg.shape[axis] in lengths and _reaches(arg, axis, is_signal, set()):
                 yield node
 
 
-def _reductions(node: Any, lengths: tuple[int, int]) -> list[tuple[Any, int]]:
+def _reductions(node: Any) -> list[tuple[Any, int]]:
     if isinstance(node, cp.Sum) and isinstance(inner := node.args[0], cp.multiply):
         is_weighted = any(
             arg.is_constant() and isinstance(arg, cp.Constant | cp.Parameter) for arg in inner.args
@@ -133,7 +133,7 @@ def _reductions(node: Any, lengths: tuple[int, int]) -> list[tuple[Any, int]]:
         return [(node.args[0], 0)]
     if type(node) is MulExpression and all(arg.ndim for arg in node.args):
         left, right = node.args
-        keeps_rows = left.is_constant() and left.ndim == 2 and (left.shape[0] > 1 or 1 in lengths)
+        keeps_rows = left.is_constant() and left.ndim == 2
         return [] if keeps_rows else [(left, left.ndim - 1), (right, 0)]
     return []
 
