@@ -6,7 +6,9 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # pip compiles what it installs, but not this folder, which every process of the tests imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test docs bench
+QUICK := --quick
+
+.PHONY: demo test test-all docs bench
 
 demo: .venv/.mujoco
 	$(BIN)/centroidal plan trot -o out/trot.npz
@@ -18,7 +20,10 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(ONE_THREAD) $(BIN)/pytest -n 2 -q
+	$(ONE_THREAD) $(BIN)/pytest -n 2 -q --dist worksteal $(QUICK)
+
+test-all: QUICK :=
+test-all: test
 
 docs: .venv/.docs
 	$(BIN)/mkdocs build
