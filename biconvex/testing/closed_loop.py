@@ -12,6 +12,7 @@ import biconvex as bc
 from biconvex.testing.points import Values, at, project, stand_in, untraced
 from biconvex.testing.values import parameters_near
 from biconvex.trajectory.horizon import scheme_of
+from biconvex.trajectory.system import apart
 
 Limits = Callable[[np.ndarray, np.ndarray], Any]
 
@@ -21,7 +22,7 @@ def disturbances(horizon: bc.Horizon, ticks: int, radius: Any = 1.0) -> st.Searc
 
     Each entry is within `radius`, which is one number or has one for each entry of the states.
     """
-    width = sum(state.size // state.shape[0] for state in horizon.states)
+    width = sum(state.width for state in scheme_of(horizon).system.states)
     rows = cp.Parameter((ticks, width))
     return parameters_near([rows], radius).map(lambda drawn: drawn[rows])
 
@@ -96,17 +97,11 @@ def _rows(disturbance: Any, ticks: int | None, steps: int, width: int) -> np.nda
     return rows
 
 
-def _by_state(horizon: bc.Horizon, x: np.ndarray) -> list[np.ndarray]:
-    ends = np.cumsum([state.size // state.shape[0] for state in horizon.states])
-    parts = np.split(x, ends[:-1])
-    return [part.reshape(state.shape[1:]) for part, state in zip(parts, horizon.states, strict=True)]
-
-
 def _worst_excess(
     horizon: bc.Horizon, x: np.ndarray, u: np.ndarray, limits: Limits | None
 ) -> tuple[float, str]:
     found = [] if limits is None else [(float(np.max(np.hstack([limits(x.copy(), u)]))), "your limits")]
-    for state, value in zip(horizon.states, _by_state(horizon, x), strict=True):
+    for state, value in apart(x[None], scheme_of(horizon).system.states).items():
         inside = project(state, np.broadcast_to(value, state.shape))[1]
         found.append((float(np.abs(value - inside).max()), f"the bounds of {state.name()}"))
     return max(found, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf))
@@ -114,9 +109,10 @@ def _worst_excess(
 
 def _measure(horizon: bc.Horizon, measured: list[cp.Parameter], x: np.ndarray) -> None:
     """Tell the problem the new state, and the control that led there."""
-    for parameter, value in zip(measured, _by_state(horizon, x), strict=True):
+    system = scheme_of(horizon).system
+    for parameter, value in zip(measured, apart(x[None], system.states).values(), strict=True):
         parameter.value = value.reshape(parameter.shape)
-    for control in scheme_of(horizon).system.controls:
+    for control in system.controls:
         if control.previous is not None:
             previous = _parameter_behind(control.previous, control.width)
             if previous is None:
